@@ -1,0 +1,31 @@
+// What the binding files share.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <span>
+
+namespace jumpchain::bindings {
+
+namespace py = pybind11;
+
+// A read-only argument, converted to a contiguous array of T where it is not one.
+template <class T>
+using Input = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+template <class T>
+std::span<const T> view(const Input<T>& array) {
+  return {array.data(), static_cast<std::size_t>(array.size())};
+}
+
+// Lets Python handle a pending Ctrl-C, which then unwinds the C++ stack. Call it with the GIL released.
+inline void check_signals() {
+  const py::gil_scoped_acquire gil;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
+void bind_analysis(py::module_ module);
+
+}  // namespace jumpchain::bindings

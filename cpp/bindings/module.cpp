@@ -1,0 +1,32 @@
+#include "bindings.hpp"
+#include "jumpchain/errors.hpp"
+
+namespace jumpchain::bindings {
+namespace {
+
+py::object python_error(const char* type, std::string_view message) {
+  const py::object text = py::bytes(message).attr("decode")("utf-8", "replace");
+  return py::module_::import("jumpchain.errors").attr(type)(text);
+}
+
+void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-value-param): pybind11's signature
+  py::object error;
+  try {
+    std::rethrow_exception(thrown);
+  } catch (const ModelError& cause) {
+    error = python_error("ModelError", cause.what());
+  } catch (const SimulationError& cause) {
+    error = python_error("SimulationError", cause.what());
+    if (cause.point >= 0) error.attr("point") = cause.point;
+  }
+  py::set_error(py::type::of(error), error);
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_core, module) {
+  py::register_local_exception_translator(translate);
+  bind_analysis(module.def_submodule("analysis"));
+}
+
+}  // namespace jumpchain::bindings

@@ -1,0 +1,1 @@
+# Sources of the analyses, added to jumpchain_core.

@@ -1,0 +1,44 @@
+"""The errors that users see, and helpers for wording them."""
+
+import importlib
+from collections.abc import Iterable
+from typing import Any
+
+
+class ModelError(ValueError):
+    """A bad model, file or argument."""
+
+
+class SimulationError(RuntimeError):
+    """A run or a solver reached a state from which it cannot go on."""
+
+    point: int | None = None
+    """Flat index of the sweep point that failed, where one did."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
+    """Word the complaint that `name` is no `kind`, with the nearest known name."""
+    import difflib
+
+    names = list(known)
+    by_folded = {other.casefold(): other for other in reversed(names)}
+    text = str(name).casefold()
+    nearest = [f"{text}()"] if f"{text}()" in by_folded else difflib.get_close_matches(text, by_folded, n=1)
+    if nearest:
+        return f"unknown {kind} {name!r}; did you mean {by_folded[nearest[0]]!r}?"
+    return f"unknown {kind} {name!r}; " + (f"choose from {listing(names)}" if names else "there are none")
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Join names with commas, cutting a long list short."""
+    items = [str(name) for name in names]
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def require(module: str, extra: str) -> Any:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(f'this needs {module}; install it with: pip install "jumpchain[{extra}]"') from error
