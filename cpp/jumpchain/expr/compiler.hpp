@@ -1,0 +1,37 @@
+// Turns nodes of the graph into bytecode, and lays out the registers that all programs share.
+//
+// Whatever depends on parameters alone is hoisted into one `setup` program, which runs when parameters change.
+#pragma once
+
+#include "jumpchain/expr/vm.hpp"
+
+namespace jumpchain {
+
+class Compiler {
+ public:
+  Graph graph;
+  std::vector<double> image;  // the registers' first contents
+  Program setup;
+
+  Slot allocate(double value = 0);
+
+  // The register that holds a leaf or a static node once `setup` has run.
+  Slot hoist(NodeId node);
+
+  // Self-contained: reads only species, time and hoisted values.
+  Code compile(NodeId root);
+  MultiCode compile(std::span<const NodeId> roots);
+  // Does not rely on `setup` either.
+  Code compile_without_hoisting(NodeId root);
+  // Leaves the value in `kept.at(root)`, and reads the other nodes of `kept` from their registers.
+  Program compile_into(NodeId root, const std::unordered_map<NodeId, Slot>& kept);
+
+ private:
+  template <class Given>
+  MultiCode emit(std::span<const NodeId> roots, Given is_given, const std::unordered_map<NodeId, Slot>& kept);
+
+  std::unordered_map<NodeId, Slot> hoisted_;
+  std::vector<Slot> temporaries_;
+};
+
+}  // namespace jumpchain

@@ -1,0 +1,80 @@
+#include "jumpchain/expr/graph.hpp"
+
+#include <algorithm>
+
+namespace jumpchain {
+
+std::size_t Graph::Identity::operator()(const Node& node) const {
+  std::uint64_t hash = to_bits(node.value) + static_cast<std::uint64_t>(node.op);
+  for (const NodeId operand : node.operand) hash = (hash ^ (hash >> 29) ^ operand) * 0x9E3779B97F4A7C15ULL;
+  return hash;
+}
+
+bool Graph::Identity::operator()(const Node& left, const Node& right) const {
+  return left.op == right.op && left.operand == right.operand && to_bits(left.value) == to_bits(right.value);
+}
+
+NodeId Graph::intern(const Node& node) {
+  const auto [entry, is_new] = ids_.try_emplace(node, static_cast<NodeId>(nodes_.size()));
+  if (is_new) nodes_.push_back(node);
+  return entry->second;
+}
+
+NodeId Graph::constant(double value) { return intern({Op::kConstant, 0, {}, value}); }
+
+NodeId Graph::leaf(Op op, Slot slot) {
+  const std::uint8_t reads = op == Op::kSpecies ? kReadsState : op == Op::kTime ? kReadsTime : kReadsParameters;
+  return intern({op, reads, {slot, 0, 0}, 0});
+}
+
+NodeId Graph::make(Op op, NodeId a, NodeId b, NodeId c) {
+  Node node{op, 0, {a, b, c}, 0};
+  for (const NodeId operand : node.operands()) node.reads |= nodes_[operand].reads;
+  if (node.reads == 0) return constant(apply(op, nodes_[a].value, nodes_[b].value, nodes_[c].value));
+  if (const NodeId simpler = simplified(op, a, b, c); simpler != kNone) return simpler;
+  if (op == Op::kAdd || op == Op::kMultiply) node.operand = {std::min(a, b), std::max(a, b), 0};
+  return intern(node);
+}
+
+// Only rewrites that keep every value, NaN and infinity included: 0*x and x/x stay as they are.
+NodeId Graph::simplified(Op op, NodeId a, NodeId b, NodeId c) {
+  switch (op) {
+    case Op::kAdd:
+      return is(a, 0) ? b : is(b, 0) ? a : kNone;
+    case Op::kSubtract:
+      return is(b, 0) ? a : kNone;
+    case Op::kMultiply:
+      return is(a, 1) ? b : is(b, 1) ? a : kNone;
+    case Op::kDivide:
+      return is(b, 1) ? a : kNone;
+    case Op::kSelect:
+      if (nodes_[a].op == Op::kConstant) return nodes_[a].value != 0 ? b : c;
+      return b == c ? b : kNone;
+    case Op::kPower:
+      if (is(b, 0)) return constant(1);
+      if (is(b, 0.5)) return make(Op::kSqrt, a);
+      for (int n = 1; n <= 8; ++n) {
+        if (!is(b, n)) continue;
+        // The same squarings as `power`, so that a constant exponent and a parameter give the same bits.
+        NodeId result = constant(1);
+        for (int left = n; left > 0; left /= 2, a = make(Op::kMultiply, a, a)) {
+          if (left % 2 == 1) result = make(Op::kMultiply, result, a);
+        }
+        return result;
+      }
+      return kNone;
+    default:
+      return kNone;
+  }
+}
+
+bool Graph::is_boolean(NodeId id, int depth) const {
+  const Node& node = nodes_[id];
+  if (node.op >= Op::kLess && node.op <= Op::kNotEqual) return true;
+  return depth > 0 && (node.op == Op::kMin || node.op == Op::kMax) && is_boolean(node.operand[0], depth - 1) &&
+         is_boolean(node.operand[1], depth - 1);
+}
+
+NodeId Graph::truth(NodeId node) { return is_boolean(node, 4) ? node : make(Op::kNotEqual, node, constant(0)); }
+
+}  // namespace jumpchain

@@ -1,0 +1,90 @@
+// All the expressions of a model as one graph, in which equal subexpressions are the same node and constants are
+// folded. A node's operands always have smaller numbers, so ascending order is an order of evaluation.
+#pragma once
+
+#include <array>
+#include <span>
+#include <unordered_map>
+#include <unordered_set>
+#include <vector>
+
+#include "jumpchain/expr/operation.hpp"
+
+namespace jumpchain {
+
+using NodeId = std::uint32_t;
+using Slot = std::uint32_t;  // index of a register
+
+inline constexpr std::uint32_t kNone = 0xFFFFFFFF;
+
+// What a node's value depends on, as bits.
+enum Reads : std::uint8_t { kReadsParameters = 1, kReadsState = 2, kReadsTime = 4 };
+
+struct Node {
+  Op op = Op::kConstant;
+  std::uint8_t reads = 0;
+  std::array<NodeId, 3> operand{};  // a parameter, a species or the time has its slot in operand[0]
+  double value = 0;                 // of a constant
+
+  std::span<const NodeId> operands() const { return {operand.data(), static_cast<std::size_t>(arity_of(op))}; }
+  // Whether the value stays put from one event or schedule knot to the next.
+  bool is_static() const { return (reads & (kReadsState | kReadsTime)) == 0; }
+};
+
+class Graph {
+ public:
+  NodeId constant(double value);
+  NodeId leaf(Op op, Slot slot);
+  NodeId make(Op op, NodeId a, NodeId b = 0, NodeId c = 0);
+  // 1 where `node` is not zero, else 0.
+  NodeId truth(NodeId node);
+
+  const Node& operator[](NodeId id) const { return nodes_[id]; }
+  std::size_t size() const { return nodes_.size(); }
+  bool is(NodeId id, double value) const { return nodes_[id].op == Op::kConstant && nodes_[id].value == value; }
+
+  // The nodes under `roots`, themselves included, operands first. The walk goes below a node only if `descend(node)`.
+  template <class Descend>
+  std::vector<NodeId> reachable(std::span<const NodeId> roots, Descend descend) const;
+  std::vector<NodeId> reachable(std::span<const NodeId> roots) const {
+    return reachable(roots, [](NodeId) { return true; });
+  }
+
+ private:
+  struct Identity {
+    std::size_t operator()(const Node& node) const;
+    bool operator()(const Node& left, const Node& right) const;
+  };
+
+  NodeId intern(const Node& node);
+  NodeId simplified(Op op, NodeId a, NodeId b, NodeId c);
+  bool is_boolean(NodeId id, int depth) const;
+
+  std::vector<Node> nodes_;
+  std::unordered_map<Node, NodeId, Identity, Identity> ids_;
+};
+
+template <class Descend>
+std::vector<NodeId> Graph::reachable(std::span<const NodeId> roots, Descend descend) const {
+  // An explicit stack, because a long sum is as deep as it is long.
+  std::vector<NodeId> order;
+  std::unordered_set<NodeId> seen;
+  std::vector<std::pair<NodeId, std::size_t>> stack;  // a node, and how many of its operands were entered
+  for (const NodeId root : roots) {
+    if (seen.insert(root).second) stack.emplace_back(root, 0);
+    while (!stack.empty()) {
+      const auto [id, entered] = stack.back();
+      if (entered < nodes_[id].operands().size() && descend(id)) {
+        ++stack.back().second;
+        const NodeId operand = nodes_[id].operand[entered];
+        if (seen.insert(operand).second) stack.emplace_back(operand, 0);
+      } else {
+        order.push_back(id);
+        stack.pop_back();
+      }
+    }
+  }
+  return order;
+}
+
+}  // namespace jumpchain

@@ -1,0 +1,222 @@
+#include "jumpchain/expr/parser.hpp"
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+
+#include "jumpchain/errors.hpp"
+#include "jumpchain/limits.hpp"
+
+namespace jumpchain {
+namespace {
+
+using namespace std::string_view_literals;
+
+struct Spelling {
+  std::string_view written, meant;
+};
+
+// Longer spellings first. An empty meaning is white space, as pasted from papers and web pages.
+constexpr Spelling kSymbols[] = {
+    {"**", "^"},    {"<=", "<="},   {">=", ">="},   {"==", "=="},   {"!=", "!="},   {"~=", "!="},   {"&&", "and"},
+    {"||", "or"},   {"+", "+"},     {"-", "-"},     {"*", "*"},     {"/", "/"},     {"^", "^"},     {"<", "<"},
+    {">", ">"},     {"!", "not"},   {"(", "("},     {")", ")"},     {",", ","},     {"−", "-"},     {"–", "-"},
+    {"‐", "-"},     {"‑", "-"},     {"×", "*"},     {"·", "*"},     {"⋅", "*"},     {"∗", "*"},     {"÷", "/"},
+    {"∕", "/"},     {"≤", "<="},    {"≥", ">="},    {"≠", "!="},    {"²", "²"},     {"³", "³"},     {" ", ""},
+    {"\t", ""},     {"\n", ""},     {"\r", ""},     {"\u00A0", ""}, {"\u2002", ""}, {"\u2003", ""}, {"\u2007", ""},
+    {"\u2009", ""}, {"\u200A", ""}, {"\u200B", ""}, {"\u202F", ""}, {"\u3000", ""}, {"\uFEFF", ""},
+};
+
+enum Precedence : std::uint8_t { kNone, kOr, kAnd, kNot, kComparison, kSum, kProduct, kSign, kPower };
+
+Precedence precedence_of(std::string_view symbol) {
+  if (symbol == "+" || symbol == "-") return kSum;
+  if (symbol == "*" || symbol == "/") return kProduct;
+  if (symbol == "^" || symbol == "²" || symbol == "³") return kPower;
+  if (symbol == "and") return kAnd;
+  if (symbol == "or") return kOr;
+  constexpr std::array kComparisons{"<"sv, "<="sv, ">"sv, ">="sv, "=="sv, "!="sv};
+  return std::find(kComparisons.begin(), kComparisons.end(), symbol) != kComparisons.end() ? kComparison : kNone;
+}
+
+bool is_digit(char c) { return c >= '0' && c <= '9'; }
+bool is_ascii_letter(char c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || c == '_'; }
+
+class Parser {
+ public:
+  explicit Parser(std::string_view text) : text_(text) {}
+
+  std::vector<Token> run() {
+    advance();
+    expression(kOr, 0);
+    if (kind_ != Kind::kEnd) fail_at_operator(is(")") ? "this ')' closes nothing" : "expected an operator");
+    return std::move(output_);
+  }
+
+ private:
+  enum class Kind : std::uint8_t { kEnd, kNumber, kName, kQuotedName, kSymbol };
+
+  [[noreturn]] void fail(const std::string& problem) const {
+    const auto starts_character = [](char c) { return (c & 0xC0) != 0x80; };
+    const auto column = 1 + std::count_if(text_.begin(), text_.begin() + start_, starts_character);
+    const std::string place = start_ == text_.size() ? "at the end" : "at character " + std::to_string(column);
+    throw ModelError("cannot read " + quote(text_) + " " + place + ": " + problem);
+  }
+
+  [[noreturn]] void fail_at_operator(const std::string& problem) const {
+    const bool operand = kind_ != Kind::kEnd && (kind_ != Kind::kSymbol || is("("));
+    fail(operand ? "expected an operator; write a product with '*'" : problem);
+  }
+
+  bool is(std::string_view symbol) const { return kind_ == Kind::kSymbol && word_ == symbol; }
+
+  const Spelling* symbol_at(std::size_t position) const {
+    if (is_ascii_letter(text_[position]) || is_digit(text_[position])) return nullptr;
+    const std::string_view rest = text_.substr(position);
+    for (const Spelling& symbol : kSymbols) {
+      if (rest[0] == symbol.written[0] && rest.starts_with(symbol.written)) return &symbol;
+    }
+    return nullptr;
+  }
+
+  bool continues_name(std::size_t position) const {
+    if (position == text_.size()) return false;
+    const char c = text_[position];
+    return is_ascii_letter(c) || is_digit(c) || ((c & 0x80) != 0 && symbol_at(position) == nullptr);
+  }
+
+  void advance() {
+    for (start_ = end_; start_ < text_.size(); start_ = end_) {
+      const Spelling* symbol = symbol_at(start_);
+      if (symbol == nullptr) return read_operand();
+      end_ = start_ + symbol->written.size();
+      kind_ = Kind::kSymbol;
+      word_ = symbol->meant;
+      if (!word_.empty()) return;
+    }
+    kind_ = Kind::kEnd;
+  }
+
+  void read_operand() {
+    const char first = text_[start_];
+    if (is_digit(first) || first == '.') {
+      read_number();
+    } else if (first == '`') {
+      const std::size_t close = text_.find('`', start_ + 1);
+      if (close == std::string_view::npos) fail("this backtick is never closed");
+      word_ = text_.substr(start_ + 1, close - start_ - 1);
+      end_ = close + 1;
+      kind_ = Kind::kQuotedName;
+    } else {
+      if (first == '=') fail("write '==' to compare");
+      if (first == '%') fail("write mod(a, b) for a remainder");
+      if (first == '&' || first == '|') fail("write 'and' or 'or' to join conditions");
+      if (!continues_name(start_)) fail("unexpected character; put a name that contains it in backticks");
+      while (continues_name(end_)) ++end_;
+      word_ = text_.substr(start_, end_ - start_);
+      kind_ = word_ == "and" || word_ == "or" || word_ == "not" ? Kind::kSymbol : Kind::kName;
+    }
+  }
+
+  void read_number() {
+    std::string digits;
+    const auto copy_digits = [&] {
+      while (end_ < text_.size() && (is_digit(text_[end_]) || text_[end_] == '.')) digits += text_[end_++];
+    };
+    copy_digits();
+    if (end_ + 1 < text_.size() && (text_[end_] == 'e' || text_[end_] == 'E')) {
+      const Spelling* sign = symbol_at(end_ + 1);
+      const bool has_sign = sign != nullptr && (sign->meant == "-" || sign->meant == "+");
+      const std::size_t exponent = end_ + 1 + (has_sign ? sign->written.size() : 0);
+      if (exponent < text_.size() && is_digit(text_[exponent])) {
+        digits += has_sign && sign->meant == "-" ? "e-" : "e";
+        end_ = exponent;
+        copy_digits();
+      }
+    }
+    const auto [stop, error] = std::from_chars(digits.data(), digits.data() + digits.size(), number_);
+    if (error == std::errc::result_out_of_range) fail("this number is outside the range of double precision");
+    if (error != std::errc{} || stop != digits.data() + digits.size()) fail("malformed number");
+    kind_ = Kind::kNumber;
+  }
+
+  void emit(std::string_view call, int arity) { output_.push_back({Token::Kind::kCall, std::string(call), 0, arity}); }
+
+  void expression(int lowest, int depth) {
+    if (depth > kMaxNesting) fail("nested deeper than the limit of " + show(kMaxNesting) + "; use derived values");
+    operand(depth);
+    bool compared = false;
+    while (kind_ == Kind::kSymbol && precedence_of(word_) >= lowest) {
+      const std::string_view symbol = word_;
+      const Precedence precedence = precedence_of(symbol);
+      if (compared && precedence == kComparison) fail("comparisons do not chain; write 'a < b and b < c'");
+      compared = precedence == kComparison;
+      advance();
+      if (precedence == kPower && symbol != "^") {
+        output_.push_back({Token::Kind::kNumber, {}, symbol == "²" ? 2.0 : 3.0, 0});
+      } else {
+        expression(precedence == kPower ? kPower : precedence + 1, depth + 1);
+      }
+      emit(precedence == kPower ? "^" : symbol, 2);
+    }
+  }
+
+  void operand(int depth) {
+    const std::string_view word = word_;
+    const Kind kind = kind_;
+    if (kind == Kind::kNumber) {
+      output_.push_back({Token::Kind::kNumber, {}, number_, 0});
+      advance();
+    } else if (kind == Kind::kName || kind == Kind::kQuotedName) {
+      advance();
+      if (kind == Kind::kName && is("(")) return call(word, depth);
+      output_.push_back({Token::Kind::kName, std::string(word), 0, 0});
+    } else if (is("(")) {
+      advance();
+      expression(kOr, depth + 1);
+      close_bracket();
+    } else if (is("-") || is("+") || is("not")) {
+      advance();
+      expression(word == "not" ? kNot : kSign, depth + 1);
+      if (word != "+") emit(word == "-" ? "neg" : "not", 1);
+    } else {
+      fail("expected a number, a name or '('");
+    }
+  }
+
+  void call(std::string_view function, int depth) {
+    int arity = 0;
+    advance();
+    for (bool more = !is(")"); more; ++arity) {
+      expression(kOr, depth + 1);
+      more = is(",");
+      if (more) advance();
+    }
+    close_bracket();
+    emit(function, arity);
+  }
+
+  void close_bracket() {
+    if (!is(")")) fail_at_operator("expected ')'");
+    advance();
+  }
+
+  std::string_view text_;
+  std::size_t start_ = 0, end_ = 0;  // of the current word
+  Kind kind_ = Kind::kEnd;
+  std::string_view word_;
+  double number_ = 0;
+  std::vector<Token> output_;
+};
+
+}  // namespace
+
+std::vector<Token> parse(std::string_view text) {
+  if (text.size() > kMaxExpressionBytes) {
+    throw ModelError("the expression " + quote(text) + " is longer than the limit of " +
+                     std::to_string(kMaxExpressionBytes) + " bytes; split it into derived values");
+  }
+  return Parser(text).run();
+}
+
+}  // namespace jumpchain

@@ -1,0 +1,178 @@
+#include "jumpchain/expr/scope.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "jumpchain/errors.hpp"
+
+namespace jumpchain {
+namespace {
+
+using enum Op;
+
+struct Function {
+  std::string_view name;
+  int arity;  // -1: one argument or more, folded from the left
+  Op op;      // kConstant: composed of other operations
+};
+
+// clang-format off
+constexpr Function kFunctions[] = {
+    {"+", 2, kAdd}, {"*", 2, kMultiply}, {"-", 2, kSubtract}, {"/", 2, kDivide}, {"^", 2, kPower}, {"neg", 1, kNegate},
+    {"<", 2, kLess}, {"<=", 2, kLessEqual}, {"==", 2, kEqual}, {"!=", 2, kNotEqual}, {">", 2, kConstant},
+    {">=", 2, kConstant}, {"and", 2, kConstant}, {"or", 2, kConstant}, {"not", 1, kConstant}, {"if", 3, kSelect},
+    {"min", -1, kMin}, {"max", -1, kMax}, {"abs", 1, kAbs}, {"floor", 1, kFloor}, {"ceil", 1, kConstant},
+    {"rint", 1, kConstant}, {"trunc", 1, kConstant}, {"mod", 2, kMod}, {"exp", 1, kExp}, {"log", 1, kLog},
+    {"ln", 1, kLog}, {"log10", 1, kLog10}, {"log2", 1, kConstant}, {"sqrt", 1, kSqrt}, {"pow", 2, kPower},
+    {"sin", 1, kSin}, {"cos", 1, kCos}, {"tan", 1, kConstant}, {"asin", 1, kConstant}, {"acos", 1, kConstant},
+    {"atan", 1, kAtan}, {"sinh", 1, kConstant}, {"cosh", 1, kConstant}, {"tanh", 1, kTanh}, {"asinh", 1, kConstant},
+    {"acosh", 1, kConstant}, {"atanh", 1, kConstant}, {"factorial", 1, kFactorial}, {"time", 0, kTime},
+};
+// clang-format on
+
+constexpr std::pair<std::string_view, double> kConstants[] = {{"pi", kPi},  {"π", kPi},         {"true", 1},
+                                                              {"false", 0}, {"inf", kInfinity}, {"nan", kNaN}};
+
+// A node with arithmetic operators, so that composed functions read as formulas.
+struct Term {
+  Graph* graph;
+  NodeId id;
+
+  Term of(double value) const { return {graph, graph->constant(value)}; }
+  Term call(Op op) const { return {graph, graph->make(op, id)}; }
+  Term call(Op op, Term other) const { return {graph, graph->make(op, id, other.id)}; }
+  Term choose(Term yes, Term no) const { return {graph, graph->make(kSelect, id, yes.id, no.id)}; }
+  Term truth() const { return {graph, graph->truth(id)}; }
+  Term operator+(Term other) const { return call(kAdd, other); }
+  Term operator-(Term other) const { return call(kSubtract, other); }
+  Term operator*(Term other) const { return call(kMultiply, other); }
+  Term operator/(Term other) const { return call(kDivide, other); }
+};
+
+// Each statement makes at most one branch of new nodes, so node numbers do not depend on a compiler's argument order.
+Term composed(std::string_view name, Term x, Term y) {
+  if (name == ">") return y.call(kLess, x);
+  if (name == ">=") return y.call(kLessEqual, x);
+  if (name == "and" || name == "or") return x.truth().call(name == "and" ? kMin : kMax, y.truth());
+  const Term zero = x.of(0);
+  const Term half = x.of(0.5);
+  const Term one = x.of(1);
+  const Term two = x.of(2);
+  if (name == "not") return x.call(kEqual, zero);
+  if (name == "ceil") return x.call(kNegate).call(kFloor).call(kNegate);
+  if (name == "tan") return x.call(kSin).call(kDivide, x.call(kCos));
+  if (name == "acos") return two * (one - x).call(kDivide, one + x).call(kSqrt).call(kAtan);
+  if (name == "asin") return (x / (one - x).call(kMultiply, one + x).call(kSqrt)).call(kAtan);
+  if (name == "cosh") return half * x.call(kExp).call(kAdd, x.call(kNegate).call(kExp));
+  if (name == "sinh") return x.call(kTanh).call(kMultiply, composed("cosh", x, x));
+  if (name == "acosh") return (x + (x - one).call(kSqrt).call(kMultiply, (x + one).call(kSqrt))).call(kLog);
+  if (name == "atanh") return half * (one + x).call(kDivide, one - x).call(kLog);
+  if (name == "rint") return (x + half).call(kFloor);
+  if (name == "log2") {
+    const Term rough = x.call(kLog).call(kDivide, x.of(kLn2));
+    const Term whole = composed("rint", rough, rough);
+    return two.call(kPower, whole).call(kEqual, x).choose(whole, rough);
+  }
+  // What is left is odd: asinh and trunc.
+  const Term size = x.call(kAbs);
+  const Term value = name == "trunc" ? size.call(kFloor) : (size + (x * x + one).call(kSqrt)).call(kLog);
+  return x.call(kLess, zero).choose(value.call(kNegate), value);
+}
+
+const Function& find_function(const Token& token, const Scope& scope) {
+  for (const Function& function : kFunctions) {
+    if (function.name != token.text) continue;
+    if (function.arity == token.arity || (function.arity < 0 && token.arity > 0)) return function;
+    const std::string wanted = function.arity < 0 ? "one or more" : std::to_string(function.arity);
+    throw ModelError(quote(token.text) + " takes " + wanted + " argument(s), not " + std::to_string(token.arity));
+  }
+  const std::string problem = "unknown function " + quote(token.text);
+  if (scope.names.contains(token.text + "()")) throw ModelError(problem + "; write the name as `" + token.text + "()`");
+  if (scope.names.contains(token.text)) throw ModelError(problem + "; write a product with '*'");
+  std::vector<std::string_view> known;
+  for (const Function& function : kFunctions) {
+    if (function.name[0] >= 'a') known.push_back(function.name);
+  }
+  throw ModelError(problem + suggestion(token.text, known));
+}
+
+NodeId look_up(const std::string& name, const Scope& scope, Graph& graph) {
+  if (const auto declared = scope.names.find(name); declared != scope.names.end()) return declared->second;
+  if (name == "t" || name == "time") return scope.time;
+  for (const auto& [constant, value] : kConstants) {
+    if (constant == name) return graph.constant(value);
+  }
+  // The micro sign and the Greek letter look alike, and keyboards give either.
+  for (const auto& [typed, other] : {std::pair{"\u00B5", "\u03BC"}, std::pair{"\u03BC", "\u00B5"}}) {
+    if (const std::size_t at = name.find(typed); at != std::string::npos) {
+      const auto twin = scope.names.find(std::string(name).replace(at, 2, other));
+      if (twin != scope.names.end()) return twin->second;
+    }
+  }
+  std::vector<std::string_view> known;
+  known.reserve(scope.names.size());
+  for (const auto& entry : scope.names) known.push_back(entry.first);
+  const std::string hint = suggestion(name, known);
+  throw ModelError("unknown name " + quote(name) +
+                   (hint.empty() ? "; declare it as a species, a parameter or a derived value" : hint));
+}
+
+// Edits that turn one text into the other, a swap of neighbours counting as one and case as none.
+std::size_t distance(std::string_view a, std::string_view b) {
+  const auto same = [](char x, char y) { return x == y || ((x ^ y) == 32 && (x | 32) >= 'a' && (x | 32) <= 'z'); };
+  std::vector<std::size_t> older(b.size() + 1), old(b.size() + 1), row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (std::size_t i = 1; i <= a.size(); ++i) {
+    older.swap(old);
+    old.swap(row);
+    row[0] = i;
+    for (std::size_t j = 1; j <= b.size(); ++j) {
+      row[j] = std::min({old[j] + 1, row[j - 1] + 1, old[j - 1] + (same(a[i - 1], b[j - 1]) ? 0 : 1)});
+      if (i > 1 && j > 1 && same(a[i - 1], b[j - 2]) && same(a[i - 2], b[j - 1])) {
+        row[j] = std::min(row[j], older[j - 2] + 1);
+      }
+    }
+  }
+  return row.back();
+}
+
+}  // namespace
+
+std::string suggestion(std::string_view name, const std::vector<std::string_view>& candidates) {
+  constexpr std::size_t kCompared = 64;  // keeps the cost linear in the number of candidates
+  std::pair<std::size_t, std::string_view> best{std::max<std::size_t>(2, name.size() / 2 + 1), {}};
+  for (const std::string_view candidate : candidates) {
+    const bool is_pattern = candidate.size() == name.size() + 2 && candidate.starts_with(name) && candidate.ends_with("()");
+    const std::size_t edits = is_pattern ? 0 : distance(name.substr(0, kCompared), candidate.substr(0, kCompared));
+    if (edits < std::max(name.size(), candidate.size())) best = std::min(best, {edits, candidate});
+  }
+  return best.second.empty() ? "" : "; did you mean " + quote(best.second) + "?";
+}
+
+NodeId Scope::build(Graph& graph, const std::vector<Token>& tokens) const {
+  std::vector<NodeId> stack;
+  for (const Token& token : tokens) {
+    if (token.kind != Token::Kind::kCall) {
+      stack.push_back(token.kind == Token::Kind::kName ? look_up(token.text, *this, graph)
+                                                       : graph.constant(token.number));
+      continue;
+    }
+    const Function& function = find_function(token, *this);
+    const std::span<const NodeId> arguments(stack.end() - token.arity, stack.end());
+    NodeId result = time;
+    if (function.arity < 0) {
+      result = arguments[0];
+      for (const NodeId next : arguments.subspan(1)) result = graph.make(function.op, result, next);
+    } else if (function.op == kConstant) {
+      result = composed(function.name, {&graph, arguments.front()}, {&graph, arguments.back()}).id;
+    } else if (function.arity > 0) {
+      result = graph.make(function.op, arguments[0], token.arity > 1 ? arguments[1] : 0,
+                          token.arity > 2 ? arguments[2] : 0);
+    }
+    stack.resize(stack.size() - token.arity);
+    stack.push_back(result);
+  }
+  return stack.back();
+}
+
+}  // namespace jumpchain
