@@ -12,6 +12,10 @@ namespace jumpchain {
 class ModelError : public std::invalid_argument {
  public:
   using std::invalid_argument::invalid_argument;
+  // Which entry of the model is at fault, where known, so that a loader can name the line.
+  std::string_view part;  // "species", "parameter", "derived", "reaction" or "event"
+  std::size_t index = 0;
+  std::int64_t point = -1;  // flat index of the sweep point, where known
 };
 
 // A run reached a state from which it cannot go on.

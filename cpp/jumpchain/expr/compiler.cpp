@@ -82,6 +82,12 @@ Code Compiler::compile_without_hoisting(NodeId root) {
   return {std::move(code.program), code.results[0]};
 }
 
+Code Compiler::compile_reading(NodeId root, const std::unordered_map<NodeId, Slot>& kept) {
+  const auto is_given = [&](NodeId id) { return is_leaf(graph[id]) || graph[id].is_static() || kept.contains(id); };
+  MultiCode code = emit({&root, 1}, is_given, kept);
+  return {std::move(code.program), code.results[0]};
+}
+
 Program Compiler::compile_into(NodeId root, const std::unordered_map<NodeId, Slot>& kept) {
   const auto is_given = [&](NodeId id) {
     return id != root && (is_leaf(graph[id]) || graph[id].is_static() || kept.contains(id));

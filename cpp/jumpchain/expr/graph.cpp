@@ -75,6 +75,6 @@ bool Graph::is_boolean(NodeId id, int depth) const {
          is_boolean(node.operand[1], depth - 1);
 }
 
-NodeId Graph::truth(NodeId node) { return is_boolean(node, 4) ? node : make(Op::kNotEqual, node, constant(0)); }
+NodeId Graph::truth(NodeId node) { return is_boolean(node) ? node : make(Op::kNotEqual, node, constant(0)); }
 
 }  // namespace jumpchain

@@ -43,6 +43,9 @@ class Graph {
   std::size_t size() const { return nodes_.size(); }
   bool is(NodeId id, double value) const { return nodes_[id].op == Op::kConstant && nodes_[id].value == value; }
 
+  // Whether the node's form allows only the values 0 and 1, looking at most `depth` levels down.
+  bool is_boolean(NodeId id, int depth = 4) const;
+
   // The nodes under `roots`, themselves included, operands first. The walk goes below a node only if `descend(node)`.
   template <class Descend>
   std::vector<NodeId> reachable(std::span<const NodeId> roots, Descend descend) const;
@@ -58,7 +61,6 @@ class Graph {
 
   NodeId intern(const Node& node);
   NodeId simplified(Op op, NodeId a, NodeId b, NodeId c);
-  bool is_boolean(NodeId id, int depth) const;
 
   std::vector<Node> nodes_;
   std::unordered_map<Node, NodeId, Identity, Identity> ids_;

@@ -27,7 +27,7 @@ constexpr Spelling kSymbols[] = {
     {"\u2009", ""}, {"\u200A", ""}, {"\u200B", ""}, {"\u202F", ""}, {"\u3000", ""}, {"\uFEFF", ""},
 };
 
-enum Precedence : std::uint8_t { kNone, kOr, kAnd, kNot, kComparison, kSum, kProduct, kSign, kPower };
+enum Precedence : std::uint8_t { kNoOperator, kOr, kAnd, kNot, kComparison, kSum, kProduct, kSign, kPower };
 
 Precedence precedence_of(std::string_view symbol) {
   if (symbol == "+" || symbol == "-") return kSum;
@@ -36,7 +36,7 @@ Precedence precedence_of(std::string_view symbol) {
   if (symbol == "and") return kAnd;
   if (symbol == "or") return kOr;
   constexpr std::array kComparisons{"<"sv, "<="sv, ">"sv, ">="sv, "=="sv, "!="sv};
-  return std::find(kComparisons.begin(), kComparisons.end(), symbol) != kComparisons.end() ? kComparison : kNone;
+  return std::find(kComparisons.begin(), kComparisons.end(), symbol) != kComparisons.end() ? kComparison : kNoOperator;
 }
 
 bool is_digit(char c) { return c >= '0' && c <= '9'; }

@@ -97,22 +97,12 @@ const Function& find_function(const Token& token, const Scope& scope) {
 }
 
 NodeId look_up(const std::string& name, const Scope& scope, Graph& graph) {
-  if (const auto declared = scope.names.find(name); declared != scope.names.end()) return declared->second;
+  if (const auto declared = scope.names.find(scope.spelling_of(name)); declared != scope.names.end()) return declared->second;
   if (name == "t" || name == "time") return scope.time;
   for (const auto& [constant, value] : kConstants) {
     if (constant == name) return graph.constant(value);
   }
-  // The micro sign and the Greek letter look alike, and keyboards give either.
-  for (const auto& [typed, other] : {std::pair{"\u00B5", "\u03BC"}, std::pair{"\u03BC", "\u00B5"}}) {
-    if (const std::size_t at = name.find(typed); at != std::string::npos) {
-      const auto twin = scope.names.find(std::string(name).replace(at, 2, other));
-      if (twin != scope.names.end()) return twin->second;
-    }
-  }
-  std::vector<std::string_view> known;
-  known.reserve(scope.names.size());
-  for (const auto& entry : scope.names) known.push_back(entry.first);
-  const std::string hint = suggestion(name, known);
+  const std::string hint = scope.nearest(name);
   throw ModelError("unknown name " + quote(name) +
                    (hint.empty() ? "; declare it as a species, a parameter or a derived value" : hint));
 }
@@ -147,6 +137,24 @@ std::string suggestion(std::string_view name, const std::vector<std::string_view
     if (edits < std::max(name.size(), candidate.size())) best = std::min(best, {edits, candidate});
   }
   return best.second.empty() ? "" : "; did you mean " + quote(best.second) + "?";
+}
+
+std::string Scope::spelling_of(const std::string& name) const {
+  // The micro sign and the Greek letter look alike, and keyboards give either.
+  for (const auto& [typed, other] : {std::pair{"\u00B5", "\u03BC"}, std::pair{"\u03BC", "\u00B5"}}) {
+    const std::size_t at = name.find(typed);
+    if (at == std::string::npos || names.contains(name)) continue;
+    std::string twin = std::string(name).replace(at, 2, other);
+    if (names.contains(twin)) return twin;
+  }
+  return name;
+}
+
+std::string Scope::nearest(std::string_view name) const {
+  std::vector<std::string_view> known;
+  known.reserve(names.size());
+  for (const auto& entry : names) known.push_back(entry.first);
+  return suggestion(name, known);
 }
 
 NodeId Scope::build(Graph& graph, const std::vector<Token>& tokens) const {

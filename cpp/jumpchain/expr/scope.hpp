@@ -14,6 +14,10 @@ struct Scope {
 
   // Throws ModelError for an unknown name or function, with the nearest known one.
   NodeId build(Graph& graph, const std::vector<Token>& tokens) const;
+  // The declared name that `name` stands for, or else `name`.
+  std::string spelling_of(const std::string& name) const;
+  // A `suggestion` from the declared names.
+  std::string nearest(std::string_view name) const;
 };
 
 // "; did you mean 'x'?" for the candidate most like `name`, or nothing if none is close.

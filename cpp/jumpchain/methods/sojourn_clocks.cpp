@@ -1,0 +1,147 @@
+#include "jumpchain/methods/sojourn_clocks.hpp"
+
+#include <algorithm>
+
+#include "jumpchain/errors.hpp"
+#include "jumpchain/limits.hpp"
+
+namespace jumpchain {
+namespace {
+
+constexpr std::size_t kChildren = 4;
+
+// Fills the hole at `place` with `clock`, moving others as the heap's order needs.
+void settle(std::vector<Proposal>& heap, std::size_t place, Proposal clock) {
+  for (; place > 0 && clock.time < heap[(place - 1) / kChildren].time; place = (place - 1) / kChildren) {
+    heap[place] = heap[(place - 1) / kChildren];
+  }
+  for (std::size_t first = kChildren * place + 1; first < heap.size(); first = kChildren * place + 1) {
+    std::size_t least = first;
+    for (std::size_t child = first; child < std::min(first + kChildren, heap.size()); ++child) {
+      __builtin_prefetch(heap.data() + std::min(kChildren * child + 2, heap.size()));
+      least = heap[child].time < heap[least].time ? child : least;
+    }
+    if (!(heap[least].time < clock.time)) break;
+    heap[place] = heap[least];
+    place = least;
+  }
+  heap[place] = clock;
+}
+
+std::string complaint(const Network& network, std::uint32_t reaction, const Duration& duration) {
+  return network.describe(reaction) + " has " + duration.describe() + ", but " + duration.fault();
+}
+
+}  // namespace
+
+void check_sojourns(const Network& network, Registers x) {
+  for (const Sojourn& sojourn : network.sojourns) {
+    for (const Sojourn::Exit& exit : sojourn.exits) {
+      const Duration duration(exit.duration, x);
+      if (duration.fault() != nullptr) throw ModelError(complaint(network, exit.reaction, duration));
+      if (!sojourn.initial_age) continue;
+      const Duration age(*sojourn.initial_age, x);
+      if (age.fault() != nullptr) throw ModelError("as its initial_age, " + complaint(network, exit.reaction, age));
+      if (!duration.outlasts(age)) {
+        throw ModelError("the initial_age " + age.describe() + " gives ages that nobody could reach under " + duration.describe() +
+                         " of " + network.describe(exit.reaction) + "; keep ages below the longest sojourn");
+      }
+    }
+  }
+}
+
+SojournClocks::SojournClocks(const Network& network, Registers x, Stream& stream, Pulse& pulse)
+    : network_(network), x_(x), stream_(stream), pulse_(pulse), sojourn_of_(network.species_count, kNone), heaps_(network.sojourns.size()), earliest_(heaps_.size()) {
+  for (std::uint32_t i = 0; i < heaps_.size(); ++i) sojourn_of_[network.sojourns[i].species] = i;
+}
+
+void SojournClocks::start() {
+  earliest_.clear();
+  running_ = 0;
+  instant_ = kNaN;
+  for (std::uint32_t i = 0; i < heaps_.size(); ++i) {
+    heaps_[i].clear();
+    arrive(i, x_[network_.sojourns[i].species], network_.sojourns[i].initial_age.has_value());
+  }
+}
+
+Proposal SojournClocks::next() const {
+  return earliest_.top_key() < kInfinity ? heaps_[earliest_.top()][0] : Proposal{kInfinity, kNone};
+}
+
+void SojournClocks::arrive(std::uint32_t sojourn, double count, bool with_initial_age) {
+  const Sojourn& given = network_.sojourns[sojourn];
+  running_ += count;
+  if (running_ > kMaxClocks) {
+    throw SimulationError("more than " + show(kMaxClocks) + " individuals wait for " + network_.describe(given.exits[0].reaction) +
+                          " " + network_.situation(x_, given.exits[0].reaction) + "; use mean_field, or stages with plain rates");
+  }
+  Heap& heap = heaps_[sojourn];
+  for (auto left = static_cast<std::size_t>(count); left > 0; --left) {
+    const double age = with_initial_age && given.initial_age ? Duration(*given.initial_age, x_).draw(stream_) : 0;
+    Proposal first{kInfinity, kNone};
+    double ties = 0;
+    for (const Sojourn::Exit& exit : given.exits) {
+      const Duration duration(exit.duration, x_);
+      if (duration.fault() != nullptr) {
+        throw SimulationError(complaint(network_, exit.reaction, duration) + ", " + network_.situation(x_, exit.reaction));
+      }
+      const double wait = duration.draw_remaining(age, stream_);
+      ties = wait < first.time ? 1 : wait == first.time ? ties + 1 : ties;
+      // Clocks that ring together, as equal fixed ones do, have equal chances.
+      if (wait < first.time || (wait == first.time && stream_.uniform() * ties < 1)) first = {wait, exit.reaction};
+    }
+    heap.emplace_back();
+    settle(heap, heap.size() - 1, {x_[network_.time] + first.time, first.reaction});
+    pulse_.tick();
+  }
+  if (!heap.empty()) earliest_.set(sojourn, heap[0].time);
+}
+
+void SojournClocks::remove(std::uint32_t sojourn, std::size_t place) {
+  Heap& heap = heaps_[sojourn];
+  const Proposal last = heap.back();
+  heap.pop_back();
+  running_ -= 1;
+  if (place < heap.size()) settle(heap, place, last);
+  earliest_.set(sojourn, heap.empty() ? kInfinity : heap[0].time);
+}
+
+void SojournClocks::change(std::uint32_t sojourn, double by) {
+  if (by > 0) return arrive(sojourn, by, false);
+  for (auto left = static_cast<std::size_t>(-by); left > 0; --left) {
+    remove(sojourn, static_cast<std::size_t>(stream_.uniform() * static_cast<double>(heaps_[sojourn].size())));
+    pulse_.tick();
+  }
+}
+
+// Without a loop, each individual passes each sojourn at most once in an instant.
+void SojournClocks::watch_for_loop(std::uint32_t reaction) {
+  if (x_[network_.time] != instant_) {
+    instant_ = x_[network_.time];
+    firings_left_in_instant_ = 1e6 + 4 * running_ * static_cast<double>(heaps_.size());
+  }
+  if (--firings_left_in_instant_ < 0) {
+    throw SimulationError("the clock stands still in a loop of zero-length sojourns through " + network_.describe(reaction) + " " +
+                          network_.situation(x_, reaction) + "; give one of them a positive length");
+  }
+}
+
+void SojournClocks::fired(std::uint32_t reaction) {
+  const bool is_sojourn = network_.laws[reaction].kind == Law::Kind::kSojourn;
+  if (is_sojourn) {
+    watch_for_loop(reaction);
+    remove(earliest_.top(), 0);
+  }
+  for (const Amount& amount : is_sojourn ? network_.products[reaction] : network_.changes[reaction]) {
+    if (sojourn_of_[amount.species] != kNone) change(sojourn_of_[amount.species], amount.count);
+  }
+}
+
+void SojournClocks::match_counts() {
+  for (std::uint32_t i = 0; i < heaps_.size(); ++i) {
+    change(i, x_[network_.sojourns[i].species] - static_cast<double>(heaps_[i].size()));
+  }
+}
+
+}  // namespace jumpchain

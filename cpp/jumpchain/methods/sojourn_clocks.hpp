@@ -1,0 +1,48 @@
+// The clocks of individuals with sojourn times (Boguñá et al., Phys. Rev. E 90:042108, 2014, describe the process).
+//
+// An individual's clocks are all cancelled together, so only its earliest is kept: one 16-byte entry in its species'
+// heap. A uniformly chosen individual is a uniformly chosen entry, which is removed at once.
+#pragma once
+
+#include "jumpchain/methods/indexed_heap.hpp"
+#include "jumpchain/methods/rates.hpp"
+#include "jumpchain/model/distribution.hpp"
+#include "jumpchain/pulse.hpp"
+
+namespace jumpchain {
+
+// Throws ModelError if a distribution's arguments are bad at the start, or an initial age cannot be reached.
+void check_sojourns(const Network& network, Registers x);
+
+class SojournClocks {
+ public:
+  SojournClocks(const Network& network, Registers x, Stream& stream, Pulse& pulse);
+
+  // Gives clocks to those present at the start.
+  void start();
+  Proposal next() const;
+  // After the counts have changed by `reaction`, which is `next()` if it has a sojourn time.
+  void fired(std::uint32_t reaction);
+  // After an event: individuals arrive, or uniformly chosen ones go, until the clocks match the counts.
+  void match_counts();
+
+ private:
+  using Heap = std::vector<Proposal>;  // four children to a node: half the depth, and siblings share a cache line
+
+  void arrive(std::uint32_t sojourn, double count, bool with_initial_age);
+  void remove(std::uint32_t sojourn, std::size_t place);
+  void change(std::uint32_t sojourn, double by);
+  void watch_for_loop(std::uint32_t reaction);
+
+  const Network& network_;
+  Registers x_;
+  Stream& stream_;
+  Pulse& pulse_;
+  std::vector<std::uint32_t> sojourn_of_;  // by species
+  std::vector<Heap> heaps_;
+  IndexedHeap earliest_;  // over the heaps
+  double running_ = 0;
+  double instant_ = kNaN, firings_left_in_instant_ = 0;
+};
+
+}  // namespace jumpchain

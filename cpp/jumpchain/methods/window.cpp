@@ -1,0 +1,73 @@
+#include "jumpchain/methods/window.hpp"
+
+#include <algorithm>
+
+namespace jumpchain {
+namespace {
+
+constexpr double kLargest = std::numeric_limits<double>::max();
+constexpr double kEndless = 1e300;  // a window this wide lasts for ever
+// Enough to find one crossing among all doubles. An enclosure that dips below zero while the rate only touches it, as
+// for t*t - 2*t + 1, could take far more; negative values are then caught where the rate is evaluated.
+constexpr int kMostBisections = 256;
+// A sum of many bounds must stay finite, and one this large wastes every trial anyway.
+constexpr double kUselessBound = 1e200;
+
+}  // namespace
+
+void Window::restart(double last_time) {
+  end_ = kInfinity;
+  width_ = 1;
+  last_time_ = last_time;
+}
+
+void Window::open(Registers x, double latest, double rejections) {
+  const double now = x[network_->time];
+  if (rejections >= kMostRejections) {
+    width_ = std::min(end_ - now, kEndless) / 4;
+  } else if (now >= end_ && rejections < kMostRejections / 4) {
+    width_ = std::min(width_ * (rejections == 0 ? 4 : 2), kEndless);
+  }
+  width_ = std::max(width_, IntervalMachine::next_up(now) - now);
+  end_ = std::min(width_ < kEndless && now < kEndless ? now + width_ : kInfinity, latest);
+  for (const TimedFactor& factor : network_->timed) {
+    if (factor.reads_state) continue;
+    const Interval range = confine(factor.code, x, {0, kLargest, false});
+    x[factor.bound] = range.is_empty() ? kNaN : range.high;
+  }
+}
+
+Interval Window::confine(const Code& code, Registers x, Interval allowed) {
+  const double now = x[network_->time];
+  const auto enclose = [&] { return intervals_->enclose(code, x, now, IntervalMachine::next_down(end_)); };
+  Interval range = enclose();
+  if (range.maybe_nan || range.low < allowed.low || range.high > allowed.high) {
+    int budget = kMostBisections;
+    const double bad = intervals_->first_outside(code, x, now, IntervalMachine::next_down(end_), allowed, [&] { return budget-- > 0; });
+    if (bad == now) return Interval::point(kNaN);
+    end_ = std::min(end_, bad);
+    range = enclose();
+  }
+  while (!(std::max(-range.low, range.high) < kUselessBound) && end_ > IntervalMachine::next_up(now)) {
+    const double half = now + (std::min(end_, kEndless) - now) / 2;
+    end_ = half > now && half < end_ ? half : IntervalMachine::next_up(now);
+    range = enclose();
+  }
+  return range;
+}
+
+double Window::bound_on(std::uint32_t reaction, Registers x) {
+  if (network_->is_off(reaction, x)) return 0;
+  const Code& code = network_->timed[network_->laws[reaction].timed].code;
+  const double rest = network_->state_factor(reaction, x);
+  const Interval allowed{rest > 0 ? 0 : -kLargest, rest < 0 ? 0 : kLargest, false};
+  const Interval range = confine(code, x, allowed);
+  const double bound = rest * (rest < 0 ? range.low : range.high);
+  if (!range.is_empty() && bound >= 0 && bound < kInfinity) return bound;
+  if (x[network_->time] >= last_time_) return 0;
+  // Either the rate is bad right now, and this throws, or only its bound overflowed.
+  end_ = IntervalMachine::next_up(x[network_->time]);
+  return network_->rate(reaction, x);
+}
+
+}  // namespace jumpchain

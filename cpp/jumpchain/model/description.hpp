@@ -1,0 +1,72 @@
+// A model as its author wrote it: names and text. `Network` compiles it.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <utility>
+#include <variant>
+#include <vector>
+
+namespace jumpchain {
+
+using Formula = std::variant<double, std::string>;
+
+struct Schedule {
+  std::vector<double> times, values;
+  bool is_linear = false;
+};
+
+enum class Family : std::uint8_t { kFixed, kExponential, kGamma, kWeibull, kLogNormal, kUniform, kTable };
+
+// A cumulative hazard that is linear between knots. The arguments of a tabulated distribution are the ends of its support.
+struct HazardTable {
+  std::vector<double> times, hazards;
+};
+
+struct Description {
+  struct Species {
+    std::string name;
+    Formula initial = 0.0;
+    bool is_fixed = false;
+  };
+  struct Parameter {
+    std::string name;
+    Formula value = 0.0;
+    std::optional<Schedule> schedule = std::nullopt;
+  };
+  struct Derived {
+    std::string name;
+    Formula value = 0.0;
+  };
+  struct Distribution {
+    Family family = Family::kFixed;
+    Formula first = 0.0, second = 0.0;
+    HazardTable table = {};
+  };
+  struct Reaction {
+    enum class Kind : std::uint8_t { kRate, kPropensity, kAfter };
+    using Side = std::vector<std::pair<std::string, double>>;  // each species once
+    Side reactants, products;
+    Kind kind = Kind::kRate;
+    Formula law = 0.0;
+    std::string name = {}, guard = {};
+    std::vector<Distribution> sojourn = {};  // for kAfter: the duration, then the initial age if there is one
+  };
+  struct Event {
+    std::string name;
+    std::vector<double> times;
+    std::string condition;
+    std::vector<std::pair<std::string, Formula>> assignments;
+    std::optional<Formula> delay = std::nullopt, priority = std::nullopt;
+    bool is_persistent = true, fires_at_start = true, takes_values_at_trigger = false;
+  };
+
+  std::vector<Species> species;
+  std::vector<Parameter> parameters;
+  std::vector<Derived> derived;
+  std::vector<Reaction> reactions;
+  std::vector<Event> events;
+};
+
+}  // namespace jumpchain

@@ -1,0 +1,92 @@
+#include "jumpchain/model/distribution.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "jumpchain/errors.hpp"
+#include "jumpchain/random/continuous.hpp"
+
+namespace jumpchain {
+namespace {
+
+// Reads one rising column of a table against the other.
+double interpolate(const std::vector<double>& from, const std::vector<double>& to, double at) {
+  const auto next = static_cast<std::size_t>(std::upper_bound(from.begin(), from.end(), at) - from.begin());
+  if (next == 0 || next == from.size()) return next == 0 ? to.front() : to.back();
+  return to[next - 1] + (to[next] - to[next - 1]) * ((at - from[next - 1]) / (from[next] - from[next - 1]));
+}
+
+}  // namespace
+
+const char* Duration::fault() const {
+  if (family_ == Family::kFixed) return first_ >= 0 ? nullptr : "the value must not be negative";
+  if (!std::isfinite(first_) || !std::isfinite(second_)) return "the arguments must be finite";
+  switch (family_) {
+    case Family::kExponential:
+      return first_ >= 0 ? nullptr : "the rate must not be negative";
+    case Family::kLogNormal:
+      return second_ > 0 ? nullptr : "sigma must be positive";
+    case Family::kUniform:
+      return first_ >= 0 && second_ >= first_ ? nullptr : "it needs 0 <= low <= high";
+    case Family::kTable:
+      return table_.times.size() > 1 && table_.times.size() == table_.hazards.size() ? nullptr : "it needs two knots or more";
+    default:
+      return first_ > 0 && second_ > 0 ? nullptr : "shape and scale must be positive";
+  }
+}
+
+std::string Duration::describe() const {
+  if (family_ == Family::kTable) return "the tabulated distribution";
+  constexpr std::array kNames{"Fixed", "Exponential", "Gamma", "Weibull", "LogNormal", "Uniform"};
+  return kNames[static_cast<int>(family_)] + ("(" + show(first_)) + (family_ > Family::kExponential ? ", " + show(second_) : "") + ")";
+}
+
+double Duration::longest() const {
+  return family_ == Family::kFixed ? first_ : family_ == Family::kUniform ? second_ : family_ == Family::kTable ? second_ : kInfinity;
+}
+
+bool Duration::outlasts(const Duration& age) const {
+  const double oldest = age.longest();
+  const bool is_one_age = age.family_ == Family::kFixed || (age.family_ == Family::kUniform && age.first_ == oldest);
+  if (age.family_ == Family::kExponential && age.first_ == 0) return false;
+  if (!is_one_age) return oldest <= longest();
+  return oldest == 0 || oldest < (family_ == Family::kTable ? table_.times.back() : longest());
+}
+
+double Duration::draw(Stream& stream) const { return draw_remaining(0, stream); }
+
+double Duration::draw_remaining(double age, Stream& stream) const {
+  double total = 0;
+  switch (family_) {
+    case Family::kFixed:
+      total = first_;
+      break;
+    case Family::kExponential:
+      return unit_exponential(stream) / (first_ + 0.0);
+    case Family::kGamma:
+      total = second_ * (age > 0 ? unit_gamma_above(first_, age / second_, stream) : unit_gamma(first_, stream));
+      break;
+    case Family::kWeibull: {
+      const double hazard = age > 0 ? power(age / second_, first_) : 0;
+      if (hazard == kInfinity) return 0;
+      total = second_ * exponential(logarithm(hazard + unit_exponential(stream)) / first_);
+      break;
+    }
+    case Family::kLogNormal:
+      total = exponential(first_ + second_ * unit_normal_above(age > 0 ? (logarithm(age) - first_) / second_ : -kInfinity, stream));
+      break;
+    case Family::kUniform: {
+      const double least = std::max(first_, age);
+      total = least + (second_ - least) * stream.uniform();
+      break;
+    }
+    case Family::kTable: {
+      const double hazard = age > 0 ? interpolate(table_.times, table_.hazards, age) : 0;
+      total = interpolate(table_.hazards, table_.times, hazard + unit_exponential(stream));
+      break;
+    }
+  }
+  return total > age ? total - age : 0;
+}
+
+}  // namespace jumpchain

@@ -1,0 +1,33 @@
+// Draws from the distributions of sojourn times, given that a time has already been survived.
+#pragma once
+
+#include "jumpchain/model/network.hpp"
+#include "jumpchain/random/stream.hpp"
+
+namespace jumpchain {
+
+// A distribution with its arguments evaluated.
+class Duration {
+ public:
+  Duration(const Distribution& distribution, Registers x)
+      : family_(distribution.family), first_(evaluate(distribution.first, x)), second_(evaluate(distribution.second, x)), table_(distribution.table) {}
+
+  // What is wrong with the arguments, or null.
+  const char* fault() const;
+  std::string describe() const;
+  // The least time that no draw exceeds.
+  double longest() const;
+  // Whether every age that `age` gives can be survived.
+  bool outlasts(const Duration& age) const;
+
+  double draw(Stream& stream) const;
+  // The time still to go for one who has stayed for `age`.
+  double draw_remaining(double age, Stream& stream) const;
+
+ private:
+  Family family_;
+  double first_, second_;
+  const HazardTable& table_;
+};
+
+}  // namespace jumpchain

@@ -1,0 +1,131 @@
+// What a compiled network answers. Building one is in builder.cpp.
+#include "jumpchain/model/network.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "jumpchain/errors.hpp"
+
+namespace jumpchain {
+
+double snapped(double value) {
+  const double whole = std::nearbyint(value) + 0.0;
+  return std::abs(value - whole) <= std::min(1e-9 + 1e-14 * std::abs(value), 0.13) ? whole : value;
+}
+
+void ScheduledParameter::position(Registers x, double time) const {
+  const std::vector<double>& times = schedule.times;
+  const auto passed = static_cast<std::size_t>(std::upper_bound(times.begin(), times.end(), time) - times.begin());
+  const std::size_t knot = std::max<std::size_t>(passed, 1) - 1;
+  x[value] = schedule.values[knot];
+  if (!schedule.is_linear) return;
+  const bool is_inside = passed > 0 && passed < times.size();
+  x[rise] = is_inside ? schedule.values[passed] - schedule.values[knot] : 0;
+  x[since] = times[knot];
+  x[duration] = is_inside ? times[passed] - times[knot] : 1;
+}
+
+void Network::initialize(Registers x, double start, std::span<const Slot> given) const {
+  x[time] = start;
+  for (const auto& [slot, code] : start_formulas) {
+    if (!std::binary_search(given.begin(), given.end(), slot)) x[slot] = evaluate(code, x);
+  }
+  for (const ScheduledParameter& parameter : schedules) parameter.position(x, start);
+  execute(compiler.setup, x);
+}
+
+bool Network::is_off(std::uint32_t reaction, Registers x) const {
+  for (const Amount& reactant : reactants[reaction]) {
+    if (x[reactant.species] < reactant.count && !is_fixed[reactant.species]) return true;
+  }
+  const Law& law = laws[reaction];
+  return std::any_of(factors.begin() + law.first_gate, factors.begin() + law.end,
+                     [&](const Factor& gate) { return !(x[gate.slot] > gate.offset); });
+}
+
+double Network::state_factor(std::uint32_t reaction, Registers x) const {
+  return rate_of<false>(laws[reaction], factors.data(), 1.0, [x](Slot slot) { return x[slot]; });
+}
+
+double Network::unchecked_rate(std::uint32_t reaction, Registers x) const {
+  if (is_off(reaction, x)) return 0;
+  const Law& law = laws[reaction];
+  const double k = law.timed == kNone ? x[law.k] : evaluate(timed[law.timed].code, x);
+  return rate_of<false>(law, factors.data(), k, [x](Slot slot) { return x[slot]; }) + 0.0;
+}
+
+double Network::rate(std::uint32_t reaction, Registers x) const {
+  const double value = unchecked_rate(reaction, x);
+  if (!(value >= 0 && value < kInfinity)) refuse_rate(reaction, value, x);
+  return value;
+}
+
+std::string Network::describe(std::uint32_t reaction) const {
+  const auto side = [&](std::span<const Amount> amounts) {
+    std::string text;
+    for (const Amount& amount : amounts) {
+      text += (text.empty() ? "" : " + ") + (amount.count == 1 ? "" : show(amount.count) + " ") + names[amount.species];
+    }
+    return text.empty() ? "0" : text;
+  };
+  const std::string equation = quote(side(reactants[reaction]) + " -> " + side(products[reaction]));
+  const std::string& name = reaction_names[reaction];
+  return "reaction " + (name.empty() ? equation : quote(name) + " (" + equation.substr(1, equation.size() - 2) + ")");
+}
+
+std::string Network::situation(Registers x, std::uint32_t reaction) const {
+  constexpr std::size_t kMostShown = 12;
+  // Of a large state, show what the reaction reads and changes.
+  std::vector<Slot> shown;
+  const auto add = [&](Slot species) {
+    if (shown.size() < kMostShown && std::find(shown.begin(), shown.end(), species) == shown.end()) shown.push_back(species);
+  };
+  if (species_count > kMostShown && reaction != kNone) {
+    for (const Amount& reactant : reactants[reaction]) add(reactant.species);
+    for (const Amount& product : products[reaction]) add(product.species);
+    for (const NodeId id : compiler.graph.reachable({&written[reaction].node, 1})) {
+      if (compiler.graph[id].op == Op::kSpecies) add(compiler.graph[id].operand[0]);
+    }
+  }
+  for (Slot species = 0; species < std::min(species_count, kMostShown); ++species) add(species);
+  std::string text = "at time " + show(x[time]) + " in state ";
+  for (const Slot species : shown) text += (species == shown[0] ? "" : ", ") + names[species] + "=" + show(x[species]);
+  return text + (shown.size() < species_count ? ", ..." : "");
+}
+
+void Network::refuse_rate(std::uint32_t reaction, double value, Registers x) const {
+  const std::string problem = std::isnan(value) ? "is NaN" : value < 0 ? "is negative (" + show(value) + ")" : "is infinite";
+  const std::string remedy =
+      value < 0 ? "a reaction runs one way only: write a net rate as two reactions, or switch it off with a guard or max(0, ...)"
+                : "look for a division by zero or an overflow, or switch the reaction off there with a guard";
+  throw SimulationError("the rate of " + describe(reaction) + " " + problem + " " + situation(x, reaction) + "; " + remedy);
+}
+
+void Network::refuse_overflow(std::uint32_t reaction, Slot species, Registers x) const {
+  throw SimulationError(describe(reaction) + " takes the count of " + quote(names[species]) + " past 2^53 " +
+                        situation(x, reaction) + "; end such runs with `stop`, or use mean_field");
+}
+
+std::string Network::obstacle_to_resuming() const {
+  if (!sojourns.empty()) return describe(sojourns[0].exits[0].reaction) + " has a sojourn time";
+  for (const Event& event : events) {
+    if (event.delay) return event.label + " has a delay";
+    for (std::size_t i = 0; i < event.targets.size(); ++i) {
+      if (event.targets[i] < species_count) continue;
+      const std::string sets = event.label + " sets the parameter " + quote(names[event.targets[i]]);
+      if (event.condition != kNone) return sets + " on a condition";
+      if ((compiler.graph[event.value_nodes[i]].reads & kReadsState) != 0) return sets + " from counts";
+      if (event.priority) return sets + " in an order that priorities decide";
+    }
+  }
+  return {};
+}
+
+bool Network::changes_parameters() const {
+  const auto is_parameter = [&](Slot slot) { return slot >= species_count || is_fixed[slot]; };
+  return !schedules.empty() || std::any_of(events.begin(), events.end(), [&](const Event& event) {
+    return std::any_of(event.targets.begin(), event.targets.end(), is_parameter);
+  });
+}
+
+}  // namespace jumpchain

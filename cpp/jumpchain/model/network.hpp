@@ -1,0 +1,140 @@
+// The compiled model: read-only, and shared by every method, thread and analysis.
+//
+// A run's whole state is an array of registers. Species come first, in the model's order, then parameters, then the
+// time and whatever compilation added.
+#pragma once
+
+#include <optional>
+
+#include "jumpchain/expr/compiler.hpp"
+#include "jumpchain/expr/scope.hpp"
+#include "jumpchain/lists.hpp"
+#include "jumpchain/model/description.hpp"
+#include "jumpchain/model/law.hpp"
+
+namespace jumpchain {
+
+struct Amount {
+  Slot species;
+  double count;
+};
+
+// A reaction's rate as it was written, for those who need more than its value.
+struct WrittenLaw {
+  NodeId node = 0;  // the `rate` if `is_mass_action`, else the propensity; 0 for a sojourn
+  NodeId guard = kNone;
+  bool is_mass_action = false;
+};
+
+// The part of one or more rates that depends on time. The rest of each rate is its law with k = 1.
+struct TimedFactor {
+  Code code;
+  Slot bound;         // the register k of those laws
+  bool reads_state;   // if so, no bound outlasts a firing, and `bound` stays NaN
+};
+
+struct Distribution {
+  Family family = Family::kFixed;
+  Code first, second;
+  HazardTable table;
+};
+
+// The clocks that each individual of one species draws.
+struct Sojourn {
+  struct Exit {
+    std::uint32_t reaction;
+    Distribution duration;
+  };
+  Slot species = 0;
+  std::vector<Exit> exits;
+  std::optional<Distribution> initial_age;
+};
+
+struct ScheduledParameter {
+  Schedule schedule;
+  Slot value = 0;                          // at the latest knot
+  Slot rise = 0, since = 0, duration = 0;  // of the current piece, if linear
+
+  // Sets the registers for the piece that holds at `time`.
+  void position(Registers x, double time) const;
+};
+
+struct Event {
+  std::string label;
+  std::vector<double> times;
+  NodeId condition = kNone;  // 0 or 1
+  Code trigger;
+  Slot held = 0;  // whether the condition held when it was last looked at
+  std::vector<Slot> targets;
+  std::vector<NodeId> value_nodes;
+  MultiCode values;
+  std::optional<Code> delay, priority;
+  bool is_persistent = true, fires_at_start = true, takes_values_at_trigger = false;
+};
+
+// A schedule's knot or a timed event.
+struct Appointment {
+  double time;
+  bool is_event;
+  std::uint32_t index;  // in `events` or `schedules`
+};
+
+class Network {
+ public:
+  // Throws ModelError, with the part and index of what is at fault.
+  explicit Network(const Description& description);
+
+  Compiler compiler;  // `image` has the numbers given as such; `initialize` completes a copy of it
+  Scope scope;
+  std::vector<std::string> names;  // of the species, then the parameters
+  std::size_t species_count = 0;
+  std::vector<bool> is_fixed;
+  Slot time = 0, one = 0;
+  std::vector<std::pair<Slot, Code>> start_formulas;  // in an order of evaluation
+
+  std::vector<std::string> reaction_names;  // empty where none was given
+  Lists<Amount> reactants, products;
+  Lists<Amount> changes;  // net, without fixed species
+  std::vector<WrittenLaw> written;
+  std::vector<Law> laws;
+  std::vector<Factor> factors;
+  // A cell is a register that holds a function of the state for the laws to read. Each reads only earlier cells.
+  Lists<Instruction> cells;
+  std::vector<TimedFactor> timed;
+  std::vector<std::uint32_t> timed_reactions;
+
+  std::vector<Sojourn> sojourns;
+  std::vector<ScheduledParameter> schedules;
+  std::vector<Event> events;
+  std::vector<Appointment> timetable;  // by time; knots before events
+
+  std::size_t reaction_count() const { return laws.size(); }
+
+  // Evaluates the start formulas, except for the registers in `given`, then schedules and `compiler.setup`.
+  void initialize(Registers x, double start, std::span<const Slot> given = {}) const;
+  void update_cells(Registers x) const { execute(cells.items, x); }
+
+  // Whether the guard is false or a reactant is short. Cells must be up to date, here and below.
+  bool is_off(std::uint32_t reaction, Registers x) const;
+  // The law's value with k = 1.
+  double state_factor(std::uint32_t reaction, Registers x) const;
+  // The rate at the time in `x`, unchecked; zero for a sojourn.
+  double unchecked_rate(std::uint32_t reaction, Registers x) const;
+  // The same, but one that is negative, NaN or infinite throws SimulationError.
+  double rate(std::uint32_t reaction, Registers x) const;
+
+  // For messages: "reaction 'infection' (S + I -> 2 I)", and "at time 2 in state S=3, I=1".
+  std::string describe(std::uint32_t reaction) const;
+  std::string situation(Registers x, std::uint32_t reaction = kNone) const;
+  [[noreturn]] void refuse_rate(std::uint32_t reaction, double value, Registers x) const;
+  [[noreturn]] void refuse_overflow(std::uint32_t reaction, Slot species, Registers x) const;
+
+  // Why counts alone cannot carry this model's state from one call to the next, or nothing if they can.
+  std::string obstacle_to_resuming() const;
+  bool changes_parameters() const;
+};
+
+// The whole number that `value` is within rounding error of, or else `value`.
+double snapped(double value);
+
+}  // namespace jumpchain

@@ -1,0 +1,146 @@
+#include "jumpchain/run/course.hpp"
+
+#include <algorithm>
+
+namespace jumpchain {
+
+Course::Course(Worker& worker, int seat, Registers registers)
+    : x(registers), worker_(worker), plan_(worker.plan), times_(worker.request.times), agenda_(worker),
+      has_agenda_(!plan_.network.events.empty() || !plan_.network.schedules.empty() || !plan_.clock_conditions.empty()), seat_(seat) {
+  worker.courses.push_back(this);
+}
+
+Course::~Course() { std::erase(worker_.courses, this); }
+
+void Course::begin(std::uint64_t job) {
+  const Request& request = worker_.request;
+  worker_.blamed_job = job_ = job;
+  const std::uint64_t point = job / request.runs;
+  const std::uint64_t run = job - point * request.runs;
+  const std::span<const double> start = worker_.starter.registers_for(point);
+  for (Slot slot = 0; slot < start.size(); ++slot) x[slot] = start[slot];
+  stream = Stream(request.seed, point, run);
+  rows_ = worker_.sink.open(seat_, job);
+  row_ = 0;
+  outcome_ = {};
+  is_over_ = false;
+  worker_.tick(1 + std::ssize(start) / 16);
+  if (worker_.sink.follows_path()) worker_.sink.note(kNone, x.first);
+  if (clocks != nullptr) clocks->start();
+  if (has_agenda_) agenda_.start(x, Stream(request.seed, point, run, 1));
+  settle(true);
+}
+
+void Course::adopt(Course& other) {
+  stream = other.stream;
+  std::swap(agenda_, other.agenda_);
+  std::swap(seat_, other.seat_);
+  worker_.blamed_job = job_ = other.job_;
+  rows_ = other.rows_;
+  row_ = other.row_;
+  outcome_ = other.outcome_;
+  horizon_ = other.horizon_;
+  limit_ = other.limit_;
+  is_over_ = std::exchange(other.is_over_, true);
+}
+
+double Course::share_done() const {
+  const double span = times_.back() - worker_.request.start;
+  return is_over_ || !(span > 0) ? 0 : std::min((now() - worker_.request.start) / span, 1.0);
+}
+
+bool Course::arrive(double time) {
+  worker_.blamed_job = job_;
+  x[plan_.network.time] = time;
+  return settle(false);
+}
+
+bool Course::settle(bool is_start) {
+  bool has_changed = false;
+  // A firing that satisfies the stop rule ends the run before any event can answer it. What is due at the start or
+  // at the horizon comes first instead: it is part of the state at that time.
+  const bool is_due = is_start || now() >= horizon_;
+  if (!is_due && stop_if_due()) return false;
+  if (has_agenda_) {
+    has_changed = agenda_.next_appointment() <= now();
+    agenda_.arrive(x);
+    while (agenda_.run_next(x)) {
+      has_changed = true;
+      if (clocks != nullptr) clocks->match_counts();
+      if (worker_.sink.follows_path()) worker_.sink.note(kNone, x.first);
+      if (!is_start && stop_if_due()) return true;
+    }
+  }
+  if (is_due && stop_if_due()) return has_changed;
+  if (has_agenda_) {
+    agenda_.predict(x);
+    horizon_ = agenda_.horizon();
+  }
+  update_limit();
+  if (x[plan_.fired] >= x[plan_.cap]) end_at_cap();
+  return has_changed;
+}
+
+bool Course::stop_if_due() {
+  if (!plan_.stop || evaluate(*plan_.stop, x) == 0) return false;
+  outcome_.stop_time = now();
+  record_before(kInfinity);
+  return true;
+}
+
+// A run that has come to rest with its last allowed firing was not cut off.
+void Course::end_at_cap() {
+  const Network& network = plan_.network;
+  network.update_cells(x);
+  bool can_go_on = horizon_ < kInfinity && horizon_ <= times_.back();
+  can_go_on = can_go_on || !plan_.mixed_conditions.empty() || (clocks != nullptr && clocks->next().time < kInfinity);
+  for (std::uint32_t reaction = 0; reaction < network.reaction_count() && !can_go_on; ++reaction) {
+    can_go_on = network.laws[reaction].timed != kNone ? !network.is_off(reaction, x) : network.unchecked_rate(reaction, x) != 0;
+  }
+  outcome_.is_capped = can_go_on;
+  record_before(kInfinity);
+}
+
+void Course::record_before(double time) {
+  while (times_[row_] < time || time == kInfinity) {
+    write_row();
+    if (++row_ < times_.size()) continue;
+    row_ = 0;
+    is_over_ = true;
+    outcome_.firings = static_cast<std::int64_t>(x[plan_.fired]);
+    worker_.finished.jobs += 1;
+    worker_.finished.firings += x[plan_.fired];
+    worker_.sink.close(seat_, job_, outcome_);
+    return;
+  }
+  update_limit();
+}
+
+void Course::update_limit() { limit_ = std::min(horizon_, times_[row_]); }
+
+void Course::write_row() {
+  const Registers registers = x;
+  std::int64_t* counts = rows_.counts;
+  if (!plan_.records_fixed) {
+    for (const Slot species : plan_.recorded_counts) *counts++ = static_cast<std::int64_t>(registers[species]);
+  } else {
+    for (const Slot species : plan_.recorded_counts) {
+      const double amount = registers[species];
+      *counts++ = static_cast<std::int64_t>(amount < 0x1p52 ? amount + 0.5 : std::min(amount, 9e18));
+    }
+  }
+  rows_.counts = counts;
+  if (!plan_.recorded_values.results.empty()) {
+    double& time = registers[plan_.network.time];
+    const double now = std::exchange(time, times_[row_]);
+    execute(plan_.recorded_values.program, registers);
+    for (const Slot result : plan_.recorded_values.results) *rows_.values++ = registers[result];
+    time = now;
+  }
+  if (plan_.first_counter != kNone) {
+    for (Slot j = 0; j < plan_.network.reaction_count(); ++j) *rows_.firings++ = static_cast<std::int64_t>(registers[plan_.first_counter + j]);
+  }
+  worker_.tick(1 + std::ssize(plan_.recorded_counts) / 16);
+}
+
+}  // namespace jumpchain

@@ -1,0 +1,190 @@
+#include "jumpchain/run/simulate.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <thread>
+
+#include "jumpchain/errors.hpp"
+#include "jumpchain/run/course.hpp"
+#include "jumpchain/run/work.hpp"
+
+namespace jumpchain {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+using namespace std::chrono_literals;
+
+constexpr auto kReportInterval = 40ms;
+
+struct Cancelled {};
+
+// The calling thread works too, and starts the others only once the call has proved long enough to repay that.
+class Team {
+ public:
+  Team(const Plan& plan, const Request& request, const SinkMaker& make_sink, const Monitor& monitor)
+      : plan_(plan), request_(request), make_sink_(make_sink), monitor_(monitor), next_job_(request.first_job),
+        progress_(std::clamp<std::uint64_t>(request.end_job - request.first_job, 1, std::max(request.threads, 1U))),
+        batch_(std::clamp<std::uint64_t>((request.end_job - request.first_job) / (progress_.size() * 1024), 1, 64)) {}
+
+  void run() {
+    work_as(0);
+    std::unique_lock lock(mutex_);
+    while (!all_done_.wait_for(lock, kReportInterval, [&] { return helpers_at_work_ == 0; })) {
+      lock.unlock();
+      guarded(nullptr, [&] { report(); });
+      lock.lock();
+    }
+    lock.unlock();
+    for (std::thread& helper : helpers_) helper.join();
+    if (error_) std::rethrow_exception(error_);
+  }
+
+ private:
+  class Member final : public Worker {
+   public:
+    Member(Team& team, std::size_t rank, Sink& its_sink) : Worker(team.plan_, team.request_, its_sink), team_(team), rank_(rank) {}
+
+    void publish() {
+      Progress now = finished;
+      for (const Course* course : courses) {
+        now.jobs += course->share_done();
+        now.firings += course->is_over() ? 0 : course->x[plan.fired];
+      }
+      const std::lock_guard lock(team_.mutex_);
+      team_.progress_[rank_] = now;
+    }
+
+   private:
+    bool claim(std::uint64_t& first, std::uint64_t& end) override {
+      const std::uint64_t claimed = team_.next_job_.fetch_add(team_.batch_, std::memory_order_relaxed);
+      if (claimed >= request.end_job) return false;
+      first = claimed;
+      end = std::min(claimed + team_.batch_, request.end_job);
+      return true;
+    }
+
+    std::int64_t beat() override {
+      if (team_.is_cancelled_.load(std::memory_order_relaxed)) throw Cancelled{};
+      publish();
+      if (rank_ == 0) {
+        team_.start_helpers();
+        team_.report();
+      }
+      return 1 << 14;  // about a third of a millisecond, for steps of the size that `tick` counts
+    }
+
+    Team& team_;
+    std::size_t rank_;
+  };
+
+  void work_as(std::size_t rank) {
+    guarded(nullptr, [&] {
+      const std::unique_ptr<Sink> sink = make_sink_();
+      Member member(*this, rank, *sink);
+      guarded(&member, [&] { work(member); });
+      member.publish();
+      const std::lock_guard lock(mutex_);
+      if (!error_) sink->finish();
+    });
+  }
+
+  // Keeps the first error, with the job that `worker` was on, and stops everyone.
+  template <class Work>
+  void guarded(const Worker* worker, Work task) {
+    try {
+      try {
+        task();
+      } catch (const SimulationError& cause) {
+        if (worker == nullptr) throw;
+        SimulationError error("run " + std::to_string(worker->blamed_job % request_.runs) + ": " + cause.what());
+        error.point = static_cast<std::int64_t>(worker->blamed_job / request_.runs);
+        throw SimulationError(error);
+      } catch (ModelError& cause) {
+        if (worker != nullptr) cause.point = static_cast<std::int64_t>(worker->blamed_job / request_.runs);
+        throw;
+      }
+    } catch (...) {
+      const std::lock_guard lock(mutex_);
+      if (!error_) error_ = std::current_exception();
+      is_cancelled_ = true;
+    }
+  }
+
+  void start_helpers() {
+    if (has_helpers_ || Clock::now() - began_ < 100us) return;
+    has_helpers_ = true;
+    for (std::size_t rank = 1; rank < progress_.size() && next_job_ < request_.end_job; ++rank) {
+      const std::lock_guard lock(mutex_);
+      try {
+        helpers_.emplace_back([this, rank] {
+          work_as(rank);
+          const std::lock_guard done(mutex_);
+          --helpers_at_work_;
+          all_done_.notify_one();
+        });
+      } catch (const std::system_error&) {
+        return;  // the system has no more threads to give; those at work share the jobs
+      }
+      ++helpers_at_work_;
+    }
+  }
+
+  void report() {
+    if (!monitor_ || is_cancelled_ || Clock::now() - reported_ < kReportInterval) return;
+    Progress total;
+    {
+      const std::lock_guard lock(mutex_);
+      for (const Progress& part : progress_) total = {total.jobs + part.jobs, total.firings + part.firings};
+    }
+    monitor_(total);
+    reported_ = Clock::now();
+  }
+
+  const Plan& plan_;
+  const Request& request_;
+  const SinkMaker& make_sink_;
+  const Monitor& monitor_;
+  std::atomic<std::uint64_t> next_job_;
+  std::atomic<bool> is_cancelled_ = false;
+
+  std::mutex mutex_;  // guards the next four
+  std::vector<Progress> progress_;
+  std::exception_ptr error_;
+  std::size_t helpers_at_work_ = 0;
+  std::condition_variable all_done_;
+
+  std::uint64_t batch_;
+  std::vector<std::thread> helpers_;
+  bool has_helpers_ = false;
+  Clock::time_point began_ = Clock::now(), reported_ = began_;
+};
+
+void check(const Plan& plan, const Request& request) {
+  const std::span<const double> times = request.times;
+  const auto is_out_of_order = [](double earlier, double later) { return !(earlier < later); };
+  if (times.empty() || !(times[0] >= request.start) || std::ranges::adjacent_find(times, is_out_of_order) != times.end()) {
+    throw ModelError("output times must increase, and none may come before the start");
+  }
+  if (request.runs == 0 || request.end_job <= request.first_job) throw ModelError("there must be at least one run");
+  const std::uint64_t points = (request.end_job - 1) / request.runs - request.first_job / request.runs + 1;
+  if (request.overrides.size() < points * request.overridden.size() || !std::ranges::is_sorted(request.overridden) ||
+      (!request.overridden.empty() && request.overridden.back() >= plan.network.names.size())) {
+    throw ModelError("overrides need ascending registers of species or parameters, and a row for each sweep point");
+  }
+  if (!request.resumes) return;
+  if (const std::string obstacle = plan.network.obstacle_to_resuming(); !obstacle.empty()) {
+    throw ModelError("counts alone cannot carry this model's state, because " + obstacle +
+                     "; run it from the beginning, in one call of simulate with an exact method such as 'next-reaction'");
+  }
+}
+
+}  // namespace
+
+void simulate(const Plan& plan, const Request& request, const SinkMaker& make_sink, const Monitor& monitor) {
+  check(plan, request);
+  Team(plan, request, make_sink, monitor).run();
+}
+
+}  // namespace jumpchain
