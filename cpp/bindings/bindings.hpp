@@ -26,6 +26,8 @@ inline void check_signals() {
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
 }
 
+void bind_model(py::module_& module);
+void bind_run(py::module_& module);
 void bind_analysis(py::module_ module);
 
 }  // namespace jumpchain::bindings

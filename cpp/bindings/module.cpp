@@ -15,6 +15,8 @@ void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-v
     std::rethrow_exception(thrown);
   } catch (const ModelError& cause) {
     error = python_error("ModelError", cause.what());
+    if (!cause.part.empty()) error.attr("_place") = py::make_tuple(cause.part, cause.index);
+    if (cause.point >= 0) error.attr("point") = cause.point;
   } catch (const SimulationError& cause) {
     error = python_error("SimulationError", cause.what());
     if (cause.point >= 0) error.attr("point") = cause.point;
@@ -26,6 +28,8 @@ void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-v
 
 PYBIND11_MODULE(_core, module) {
   py::register_local_exception_translator(translate);
+  bind_model(module);
+  bind_run(module);
   bind_analysis(module.def_submodule("analysis"));
 }
 

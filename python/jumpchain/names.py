@@ -1,0 +1,31 @@
+"""Names of species, parameters and derived values."""
+
+import re
+
+from jumpchain.errors import ModelError
+
+_PLAIN = re.compile(r"[A-Za-z_Α-ω][A-Za-z0-9_Α-ω]*")
+
+
+def quote(name: str) -> str:
+    """`name` as an expression or an equation must spell it."""
+    return name if _PLAIN.fullmatch(name) and name not in ("and", "or", "not") else f"`{name}`"
+
+
+def checked_text(text: object, what: str) -> str:
+    """`text` as a plain `str` that is not blank and can be encoded."""
+    if not isinstance(text, str) or not text.strip():
+        raise ModelError(f"{what} must be text that is not empty, not {text!r}")
+    if not text.isascii():
+        try:
+            text.encode()
+        except UnicodeEncodeError:
+            raise ModelError(f"{what} {text!r} is not valid Unicode; check the encoding it was read with") from None
+    return str(text)
+
+
+def checked_name(name: object, what: str) -> str:
+    text = checked_text(name, what)
+    if "`" in text:
+        raise ModelError(f"{what} {text!r} has a backtick, which only quotes names in equations and expressions")
+    return text

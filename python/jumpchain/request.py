@@ -1,0 +1,213 @@
+"""Checks the arguments that the stochastic functions share, and puts them as the core wants them."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jumpchain import _core
+from jumpchain.errors import ModelError, listing, unknown_name
+from jumpchain.events import Schedule
+from jumpchain.inputs import Floats, as_array, as_finite, as_increasing, as_items, as_whole, brief, show
+from jumpchain.memory import require_room
+from jumpchain.methods import Method, MethodLike, resolve_method
+from jumpchain.model import Model
+from jumpchain.names import checked_text
+from jumpchain.seeds import SeedLike, resolve_seed
+
+_NO_OVERRIDES = np.empty((1, 0))
+_MOST_PLANS_KEPT = 16
+
+
+class Request(NamedTuple):
+    """The core reads these fields by position. A job is one run at one sweep point: point * runs + run."""
+
+    method: Method
+    times: Floats
+    start: float
+    resume: bool
+    max_events: float
+    seed: int
+    runs: int
+    first_job: int
+    end_job: int
+    overridden: list[int]
+    """Registers of species and parameters, ascending."""
+    overrides: Floats
+    """Their values: one row for each point, from that of `first_job` on."""
+    rounds_starts: bool
+    threads: int
+
+
+class PlanOptions(NamedTuple):
+    stop: str
+    counts: tuple[str, ...]
+    """The species to record as whole numbers."""
+    values: tuple[str, ...]
+    """The names to record as floats."""
+    firings: bool = False
+    has_cap: bool = False
+
+
+class Call(NamedTuple):
+    model: Model
+    options: PlanOptions
+    request: Request
+    shape: tuple[int, ...]
+    """Of the sweep."""
+    swept: dict[str, Floats]
+    """The overrides that are arrays, as given."""
+
+    def describe_point(self, point: int) -> str:
+        index = np.unravel_index(point, self.shape)
+        values = {name: float(np.broadcast_to(array, self.shape)[index]) for name, array in self.swept.items()}
+        return listing(f"{name} = {show(value)}" for name, value in values.items())
+
+
+def plan_for(model: Model, options: PlanOptions) -> _core.Plan:
+    plans = model._plans
+    plan = plans.get(options)
+    if plan is None:
+        if len(plans) >= _MOST_PLANS_KEPT:
+            plans.clear()
+        plan = plans[options] = _core.Plan(model._network, *options)
+    return plan
+
+
+def prepare(
+    model: Model,
+    times: ArrayLike,
+    *,
+    runs: int = 1,
+    seed: SeedLike = None,
+    method: MethodLike = "auto",
+    start: float = 0.0,
+    parameters: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    stop: str | None = None,
+    max_events: int | None = None,
+    record: str | Iterable[str] | None = None,
+    firings: bool = False,
+    threads: int | None = None,
+    defer_values: bool = False,
+) -> Call:
+    """With `defer_values`, what can be computed from the counts afterwards is left out of the record."""
+    if not isinstance(model, Model):
+        raise ModelError(f"expected a Model, not {brief(model)}; make one with jc.Model(...) or jc.load(path)")
+    start = as_finite(start, "start")
+    runs = as_whole(runs, "runs", least=1)
+    given: dict[str, Floats] = {}
+    if parameters is not None or initial is not None:
+        model, given = _overrides(model, parameters, initial)
+    shape, overridden, overrides = _sweep(model, given) if given else ((), [], _NO_OVERRIDES)
+    jobs = as_whole(len(overrides) * runs, "the number of runs at all sweep points")
+    cap = math.inf if max_events is None or max_events == math.inf else as_whole(max_events, "max_events")
+    condition = "" if stop is None else checked_text(stop, "stop, a condition such as 'I == 0',")
+    options = PlanOptions(condition, *_columns(model, record, defer_values), bool(firings), cap < math.inf)
+    request = Request(
+        resolve_method(method, model),
+        output_times(times, start),
+        start,
+        bool(resume),
+        cap,
+        resolve_seed(seed),
+        runs,
+        0,
+        jobs,
+        overridden,
+        overrides,
+        model._rounds_starts,
+        _thread_count(threads, jobs),
+    )
+    if model._rounds_starts:
+        _warn_of_rounding(model, request)
+    return Call(model, options, request, shape, {name: array for name, array in given.items() if array.ndim})
+
+
+def output_times(times: ArrayLike, start: float) -> Floats:
+    """One number stands for 101 even points from `start` to it."""
+    is_one_number = np.isscalar(times) or getattr(times, "ndim", 1) == 0
+    points = as_increasing(times, "times")
+    if points[0] < start:
+        raise ModelError(f"times begin at {points[0]:g}, before the start at {start:g}; drop those, or lower `start`")
+    if not is_one_number or points[0] == start:
+        return points
+    return as_increasing(np.linspace(start, points[0], 101) if points[0] < math.inf else [start, math.inf], "times")
+
+
+def _thread_count(threads: int | None, jobs: int) -> int:
+    if threads is not None:
+        return min(as_whole(threads, "threads", least=1), 1024)
+    if jobs == 1:
+        return 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _overrides(model: Model, parameters: object, initial: object) -> tuple[Model, dict[str, Floats]]:
+    """The overrides that are numbers or arrays, and the model with those that need compiling anew."""
+    given: dict[str, Floats] = {}
+    replaced: dict[str, dict[str, Any]] = {}
+    for argument, kind, mapping in (("parameters", "parameter", parameters), ("initial", "species", initial)):
+        for key, value in as_items(mapping, argument):
+            name = model._known(kind, key)
+            if isinstance(value, str | Schedule):
+                replaced.setdefault(argument, {})[name] = value
+                continue
+            given[name] = as_array(value, f"{argument}[{name!r}]")
+            if isinstance(model.parameters.get(name), Schedule):
+                replaced.setdefault(argument, {})[name] = 0.0
+    return model.replace(**replaced) if replaced else model, given
+
+
+def _sweep(model: Model, given: dict[str, Floats]) -> tuple[tuple[int, ...], list[int], Floats]:
+    shapes = {name: array.shape for name, array in given.items() if array.ndim}
+    try:
+        shape = np.broadcast_shapes(*shapes.values()) if shapes else ()
+    except ValueError:
+        found = listing(f"{name} {shape}" for name, shape in shapes.items())
+        raise ModelError(
+            f"the shapes of the sweep do not broadcast: {found}; for a grid give each its own axis, as in x[:, None]"
+        ) from None
+    if 0 in shape:
+        raise ModelError(f"the sweep over {listing(shapes)} is empty; give at least one value")
+    require_room(8 * math.prod(shape) * len(given), "the sweep", "split it into several calls")
+    names = sorted(given, key=model._slots.__getitem__)
+    table = np.empty((*shape, len(names)))
+    for column, name in enumerate(names):
+        table[..., column] = given[name]
+    return shape, [model._slots[name] for name in names], table.reshape(-1, len(names))
+
+
+def _columns(model: Model, record: Any, defer_values: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names to record as counts and as floats. A fixed species is both, since it need not be whole."""
+    if record is None:
+        is_deferred = defer_values and not model._network.changes_parameters()
+        return model.species, () if is_deferred else (*model.derived, *model.fixed)
+    names = [record] if isinstance(record, str) or not isinstance(record, Iterable) else list(record)
+    for name in names:
+        if not isinstance(name, str) or (name not in model._slots and name not in model.derived):
+            raise ModelError(f"record: {unknown_name('name', name, (*model._slots, *model.derived))}")
+    unique = dict.fromkeys(map(str, names))
+    return (
+        tuple(name for name in unique if name in model.initial),
+        tuple(name for name in unique if name not in model.initial or name in model.fixed),
+    )
+
+
+def _warn_of_rounding(model: Model, request: Request) -> None:
+    """Lists the starts that the first and the last sweep point round."""
+    exempt = {*request.overridden, *map(model._slots.__getitem__, model.fixed)}
+    rounded: dict[str, str] = {}
+    for row in request.overrides[:: max(len(request.overrides) - 1, 1)]:
+        counts = model._network.start_values(request.overridden, row)[: len(model.species)]
+        for slot in np.flatnonzero(counts > np.floor(counts)).tolist():
+            if slot not in exempt and not _core.snapped(count := float(counts[slot])).is_integer():
+                rounded.setdefault(model.species[slot], f"from {show(count)} to {math.floor(count + 0.5)}")
+    if rounded:
+        changes = listing((f"{name} {change}" for name, change in rounded.items()), 20)
+        warnings.warn(f"fractional initial counts were rounded: {changes}", stacklevel=4)

@@ -1,0 +1,61 @@
+"""The base of the immutable parts of a model, and the form in which they are pickled."""
+
+from typing import Any, NoReturn
+
+import numpy as np
+
+from jumpchain.errors import ModelError
+
+FORMAT_VERSION = 1
+
+
+class Value:
+    """Compares, hashes and pickles by `_fields()`."""
+
+    __slots__ = ()
+
+    def _fields(self) -> dict[str, Any]:
+        """The keywords from which `_from_fields` makes an equal object, as stored in pickles."""
+        raise NotImplementedError
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> "Value":
+        return cls(**fields)
+
+    def _set(self, **attributes: object) -> None:
+        for name, value in attributes.items():
+            object.__setattr__(self, name, value)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"a {type(self).__name__} cannot be changed; make a new one, or use Model.replace")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Value) or type(other) is not type(self):
+            return NotImplemented
+        return other is self or _frozen(self._fields()) == _frozen(other._fields())
+
+    def __hash__(self) -> int:
+        return hash(_frozen(self._fields()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, (type(self).__name__, FORMAT_VERSION, self._fields())
+
+
+def _frozen(value: object) -> object:
+    if isinstance(value, dict):
+        return tuple((key, _frozen(item)) for key, item in value.items())
+    return tuple(value.tolist()) if isinstance(value, np.ndarray) else value
+
+
+def restore(kind: str, version: int, fields: dict[str, Any]) -> Value:
+    """Open a pickle. Stored pickles name this function, so it must keep its place and its signature."""
+    from jumpchain import events, model, reaction, sojourns
+
+    if version > FORMAT_VERSION:
+        raise ModelError(f"this {kind} was stored in format {version} by a newer jumpchain; upgrade to open it")
+    home = next(module for module in (model, reaction, events, sojourns) if hasattr(module, kind))
+    cls: type[Value] = getattr(home, kind)
+    return cls._from_fields(fields)
