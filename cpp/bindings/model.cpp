@@ -23,14 +23,21 @@ std::vector<double> numbers_of(py::handle values) {
 
 Description::Distribution distribution_of(py::handle given) {
   const auto parts = given.cast<py::tuple>();
-  return {static_cast<Family>(parts[0].cast<int>()), formula_of(parts[1]), formula_of(parts[2]), {numbers_of(parts[3]), numbers_of(parts[4])}};
+  return {static_cast<Family>(parts[0].cast<int>()),
+          formula_of(parts[1]),
+          formula_of(parts[2]),
+          {numbers_of(parts[3]), numbers_of(parts[4])}};
 }
 
 Description::Reaction reaction_of(py::handle given) {
   using Reaction = Description::Reaction;
   const auto parts = given.cast<py::tuple>();
-  Reaction reaction{parts[0].cast<Reaction::Side>(), parts[1].cast<Reaction::Side>(), static_cast<Reaction::Kind>(parts[2].cast<int>()),
-                    formula_of(parts[3]), text_of(parts[4]), text_of(parts[5])};
+  Reaction reaction{parts[0].cast<Reaction::Side>(),
+                    parts[1].cast<Reaction::Side>(),
+                    static_cast<Reaction::Kind>(parts[2].cast<int>()),
+                    formula_of(parts[3]),
+                    text_of(parts[4]),
+                    text_of(parts[5])};
   for (const py::handle distribution : parts[6]) reaction.sojourn.push_back(distribution_of(distribution));
   return reaction;
 }
@@ -38,7 +45,8 @@ Description::Reaction reaction_of(py::handle given) {
 Description::Event event_of(py::handle given) {
   Description::Event event{text_of(given.attr("name")), {}, text_of(given.attr("when")), {}};
   if (!given.attr("at").is_none()) event.times = numbers_of(given.attr("at"));
-  for (const auto& [name, value] : py::dict(given.attr("set"))) event.assignments.emplace_back(text_of(name), formula_of(value));
+  for (const auto& [name, value] : py::dict(given.attr("set")))
+    event.assignments.emplace_back(text_of(name), formula_of(value));
   event.delay = optional_formula(given.attr("delay"));
   event.priority = optional_formula(given.attr("priority"));
   event.is_persistent = given.attr("persistent").cast<bool>();
@@ -47,15 +55,17 @@ Description::Event event_of(py::handle given) {
   return event;
 }
 
-std::unique_ptr<Network> compile(const py::dict& initial, const py::frozenset& fixed, const py::dict& parameters, const py::dict& derived,
-                                 const py::iterable& reactions, const py::iterable& events) {
+std::unique_ptr<Network> compile(const py::dict& initial, const py::frozenset& fixed, const py::dict& parameters,
+                                 const py::dict& derived, const py::iterable& reactions, const py::iterable& events) {
   Description model;
-  for (const auto& [name, value] : initial) model.species.push_back({text_of(name), formula_of(value), fixed.contains(name)});
+  for (const auto& [name, value] : initial)
+    model.species.push_back({text_of(name), formula_of(value), fixed.contains(name)});
   for (const auto& [name, value] : parameters) {
     if (py::isinstance<py::str>(value) || py::isinstance<py::float_>(value)) {
       model.parameters.push_back({text_of(name), formula_of(value)});
     } else {
-      const Schedule schedule{numbers_of(value.attr("times")), numbers_of(value.attr("values")), text_of(value.attr("kind")) == "linear"};
+      const Schedule schedule{numbers_of(value.attr("times")), numbers_of(value.attr("values")),
+                              text_of(value.attr("kind")) == "linear"};
       model.parameters.push_back({text_of(name), 0.0, schedule});
     }
   }
@@ -66,7 +76,8 @@ std::unique_ptr<Network> compile(const py::dict& initial, const py::frozenset& f
   return std::make_unique<Network>(model);
 }
 
-std::vector<double> start_registers(const Network& network, double start, const std::vector<Slot>& slots, const Input<double>& values) {
+std::vector<double> start_registers(const Network& network, double start, const std::vector<Slot>& slots,
+                                    const Input<double>& values) {
   std::vector<double> x = network.compiler.image;
   for (std::size_t i = 0; i < slots.size(); ++i) x.at(slots[i]) = values.at(i);
   network.initialize({x.data()}, start, slots);
@@ -77,7 +88,8 @@ py::array_t<double> start_values(const Network& network, const std::vector<Slot>
   return py::array_t<double>(std::ssize(network.names), start_registers(network, 0, slots, values).data());
 }
 
-py::array_t<double> rates(const Network& network, double time, const std::vector<Slot>& slots, const Input<double>& values) {
+py::array_t<double> rates(const Network& network, double time, const std::vector<Slot>& slots,
+                          const Input<double>& values) {
   std::vector<double> x = start_registers(network, time, slots, values);
   network.update_cells({x.data()});
   py::array_t<double> result(std::ssize(network.laws));

@@ -9,7 +9,8 @@ namespace jumpchain::bindings {
 // Reads the fields of jumpchain.request.Request by position, and keeps its arrays alive.
 class BoundRequest : public Request {
  public:
-  explicit BoundRequest(const py::tuple& fields) : times_(fields[1].cast<Input<double>>()), overrides_(fields[10].cast<Input<double>>()) {
+  explicit BoundRequest(const py::tuple& fields)
+      : times_(fields[1].cast<Input<double>>()), overrides_(fields[10].cast<Input<double>>()) {
     int kind = 0;
     std::tie(kind, epsilon, critical, dt) = fields[0].cast<std::tuple<int, double, double, double>>();
     method = static_cast<Method>(kind);
@@ -17,7 +18,7 @@ class BoundRequest : public Request {
     start = fields[2].cast<double>();
     resumes = fields[3].cast<bool>();
     max_events = fields[4].cast<double>();
-    seed = {PyLong_AsUnsignedLongLongMask(fields[5].ptr()), (fields[5] >> py::int_(64)).cast<std::uint64_t>()};
+    seed = {PyLong_AsUnsignedLongLongMask(fields[5].ptr()), (py::object(fields[5]) >> py::int_(64)).cast<std::uint64_t>()};
     runs = fields[6].cast<std::uint64_t>();
     first_job = fields[7].cast<std::uint64_t>();
     end_job = fields[8].cast<std::uint64_t>();

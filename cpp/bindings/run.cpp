@@ -30,10 +30,13 @@ py::tuple run(const Plan& plan, const py::tuple& fields, const py::object& repor
   auto totals = empty<std::int64_t>(jobs);
   auto capped = empty<bool>(jobs);
   const Arrays arrays{{counts.mutable_data(), values.mutable_data(), firings.mutable_data()},
-                      stop_times.mutable_data(), totals.mutable_data(), capped.mutable_data()};
+                      stop_times.mutable_data(),
+                      totals.mutable_data(),
+                      capped.mutable_data()};
   {
     const py::gil_scoped_release released;
-    simulate(plan, request, [&] { return std::make_unique<ArraySink>(plan, request, arrays); }, monitor_for(report));
+    simulate(
+        plan, request, [&] { return std::make_unique<ArraySink>(plan, request, arrays); }, monitor_for(report));
   }
   return py::make_tuple(counts, values, firings, stop_times, totals, capped);
 }
@@ -41,7 +44,8 @@ py::tuple run(const Plan& plan, const py::tuple& fields, const py::object& repor
 py::array_t<double> derive(const Plan& plan, const py::tuple& fields, const Input<std::int64_t>& counts) {
   const BoundRequest request(fields);
   const std::uint64_t jobs = request.end_job - request.first_job;
-  if (view(counts).size() != jobs * request.times.size() * plan.network.species_count) throw py::value_error("counts do not fit the request");
+  if (view(counts).size() != jobs * request.times.size() * plan.network.species_count)
+    throw py::value_error("counts do not fit the request");
   auto values = empty<double>(jobs, request.times.size(), plan.recorded_values.results.size());
   derive_values(plan, request, counts.data(), values.mutable_data());
   return values;
@@ -54,13 +58,15 @@ py::tuple run_path(const Plan& plan, const py::tuple& fields, std::size_t most_b
     const py::gil_scoped_release released;
     path = trace(plan, request, most_bytes, monitor_for(report));
   }
-  return py::make_tuple(adopted(std::move(path.times)), adopted(std::move(path.reactions)), adopted(std::move(path.counts)),
-                        adopted(std::move(path.values)), path.outcome.stop_time, path.outcome.is_capped);
+  return py::make_tuple(adopted(std::move(path.times)), adopted(std::move(path.reactions)),
+                        adopted(std::move(path.counts)), adopted(std::move(path.values)), path.outcome.stop_time,
+                        path.outcome.is_capped);
 }
 
-std::unique_ptr<Plan> make_plan(const Network& network, std::string stop, std::vector<std::string> counts, std::vector<std::string> values,
-                                bool counts_firings, bool has_cap) {
-  return std::make_unique<Plan>(network, Plan::Options{std::move(stop), std::move(counts), std::move(values), counts_firings, has_cap});
+std::unique_ptr<Plan> make_plan(const Network& network, std::string stop, std::vector<std::string> counts,
+                                std::vector<std::string> values, bool counts_firings, bool has_cap) {
+  return std::make_unique<Plan>(
+      network, Plan::Options{std::move(stop), std::move(counts), std::move(values), counts_firings, has_cap});
 }
 
 }  // namespace

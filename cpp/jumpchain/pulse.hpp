@@ -12,7 +12,8 @@ class Pulse {
   // `steps` is the work since the last call, in firings of a small model. May throw, to cancel.
   void tick(std::int64_t steps = 1) {
     countdown_ -= steps;
-    if (countdown_ < 0) [[unlikely]] countdown_ = beat();
+    if (countdown_ < 0) [[unlikely]]
+      countdown_ = beat();
   }
 
  private:

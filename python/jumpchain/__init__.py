@@ -1,5 +1,57 @@
 """Simulation and analysis of continuous-time Markov population models."""
 
-from jumpchain.errors import ModelError, SimulationError
+import importlib
+from typing import TYPE_CHECKING
 
-__all__ = ["ModelError", "SimulationError"]
+from jumpchain.errors import ModelError, SimulationError
+from jumpchain.events import Event, Schedule
+from jumpchain.model import Model
+from jumpchain.path import Path
+from jumpchain.reaction import Reaction
+from jumpchain.result import Result
+from jumpchain.simulation import simulate, trajectory
+from jumpchain.sojourns import Exponential, Fixed, Gamma, LogNormal, Uniform, Weibull
+
+if TYPE_CHECKING:
+    from jumpchain.intervals import Estimate, estimate
+
+__version__ = "0.1.0"
+
+# Imported on first use, to keep `import jumpchain` quick.
+_HOMES = {
+    "Estimate": "intervals",
+    "estimate": "intervals",
+}
+
+__all__ = [
+    "Estimate",
+    "Event",
+    "Exponential",
+    "Fixed",
+    "Gamma",
+    "LogNormal",
+    "Model",
+    "ModelError",
+    "Path",
+    "Reaction",
+    "Result",
+    "Schedule",
+    "SimulationError",
+    "Uniform",
+    "Weibull",
+    "estimate",
+    "simulate",
+    "trajectory",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'jumpchain' has no attribute {name!r}")
+        found = globals()[name] = getattr(importlib.import_module(f"jumpchain.{_HOMES[name]}"), name)
+        return found
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -8,6 +8,11 @@ from typing import Any
 class ModelError(ValueError):
     """A bad model, file or argument."""
 
+    point: int | None = None
+    """Flat index of the sweep point at fault, where one is."""
+    _place: tuple[str, int] | None = None
+    """The kind and index of the model's entry at fault, for loaders."""
+
 
 class SimulationError(RuntimeError):
     """A run or a solver reached a state from which it cannot go on."""

@@ -255,10 +255,18 @@ def _formulas(mapping: object, argument: str, noun: str) -> dict[str, Any]:
 
 
 def _parts(given: Any, kind: type[_Part]) -> tuple[_Part, ...]:
-    parts = () if given is None else tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    parts = (
+        ()
+        if given is None
+        else tuple(given)
+        if isinstance(given, Iterable) and not isinstance(given, str)
+        else (given,)
+    )
     for index, part in enumerate(parts):
         if not isinstance(part, kind):
-            raise ModelError(f"{kind.__name__.lower()}s[{index}] is {brief(part)}; make it with jc.{kind.__name__}(...)")
+            raise ModelError(
+                f"{kind.__name__.lower()}s[{index}] is {brief(part)}; make it with jc.{kind.__name__}(...)"
+            )
     return parts
 
 

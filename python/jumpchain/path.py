@@ -23,7 +23,14 @@ class Path:
     """
 
     def __init__(
-        self, call: Call, times: Floats, reactions: Counts, counts: Counts, values: Floats, stop_time: float, capped: bool
+        self,
+        call: Call,
+        times: Floats,
+        reactions: Counts,
+        counts: Counts,
+        values: Floats,
+        stop_time: float,
+        capped: bool,
     ) -> None:
         self.model = call.model
         self.species = call.options.counts

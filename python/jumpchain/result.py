@@ -66,9 +66,8 @@ class Result:
         request = call.request
         if call.shape:
             lead = (*call.shape, request.runs)
-            counts, values, firings, stop_time, events, capped = (
-                np.reshape(array, lead + array.shape[1:]) for array in (counts, values, firings, stop_time, events, capped)
-            )
+            arrays: tuple[Any, ...] = (counts, values, firings, stop_time, events, capped)
+            counts, values, firings, stop_time, events, capped = (a.reshape(lead + a.shape[1:]) for a in arrays)
         self.model = call.model
         self.times = request.times
         self.species = call.options.counts

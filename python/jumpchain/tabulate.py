@@ -19,7 +19,7 @@ def tabulate(law: Any, what: str) -> tuple[float, float, Floats, Floats, str]:
     """The ends of the support, the knots, the cumulative hazard at each, and a label."""
     from scipy import stats
 
-    if isinstance(law, stats.rv_continuous | stats.rv_discrete) and law.numargs:
+    if isinstance(law, stats.rv_continuous | stats.rv_discrete) and law.shapes:
         raise ModelError(f"{what} needs a frozen distribution; call it with its arguments, as in stats.{law.name}(2)")
     label = _label(law)
     if isinstance(getattr(law, "dist", law), stats.rv_discrete) or "Discrete" in str(type(law).__mro__):

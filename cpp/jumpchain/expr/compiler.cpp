@@ -47,7 +47,9 @@ MultiCode Compiler::emit(std::span<const NodeId> roots, Given is_given, const st
     for (const NodeId operand : graph[id].operands()) ++values[operand].readers;
   }
 
-  const auto slot_of = [&](NodeId id) { return !is_given(id) ? values[id].slot : kept.contains(id) ? kept.at(id) : hoist(id); };
+  const auto slot_of = [&](NodeId id) {
+    return !is_given(id) ? values[id].slot : kept.contains(id) ? kept.at(id) : hoist(id);
+  };
   MultiCode code;
   std::vector<Slot> released;
   std::size_t taken = 0;

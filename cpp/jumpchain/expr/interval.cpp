@@ -14,7 +14,9 @@ constexpr double kSlack = 0x1p-48;  // above the relative error of the elementar
 bool contains(Interval a, double x) { return a.low <= x && x <= a.high; }
 bool is_point(Interval a) { return a.low == a.high && !a.maybe_nan; }
 bool is_unbounded(Interval a) { return a.low == -kInfinity || a.high == kInfinity; }
-Interval hull(Interval a, Interval b) { return {std::min(a.low, b.low), std::max(a.high, b.high), a.maybe_nan || b.maybe_nan}; }
+Interval hull(Interval a, Interval b) {
+  return {std::min(a.low, b.low), std::max(a.high, b.high), a.maybe_nan || b.maybe_nan};
+}
 Interval boolean(bool maybe_false, bool maybe_true) { return {maybe_false ? 0.0 : 1.0, maybe_true ? 1.0 : 0.0, false}; }
 
 Interval widened(Interval a, double slack = kSlack) {
@@ -63,7 +65,8 @@ Interval raised(Interval base, Interval exponent) {
   constexpr double kPowerSlack = 1024 * kSlack;  // the error of the logarithm is scaled by up to 746
   if (base.low >= 0) return widened(corners(Op::kPower, base, exponent), kPowerSlack);
   if (!is_point(exponent) || std::isinf(exponent.low)) return kAnything;
-  const Interval right = base.high >= 0 ? raised({0, base.high, false}, exponent) : Interval{kInfinity, -kInfinity, false};
+  const Interval right =
+      base.high >= 0 ? raised({0, base.high, false}, exponent) : Interval{kInfinity, -kInfinity, false};
   if (exponent.low != std::floor(exponent.low)) return hull(right, kOnlyNaN);
   const Interval left = raised({std::max(-base.high, 0.0), -base.low, false}, exponent);
   return hull(right, std::fmod(exponent.low, 2) == 0 ? left : Interval{-left.high, -left.low, left.maybe_nan});

@@ -31,7 +31,8 @@ class IntervalMachine {
   // The first double in [from, to] at which the value lies outside [low, high] or is NaN, or infinity if there is none.
   // `proceed()` is asked before each bisection; once it says no, what is left is passed over.
   template <class Proceed>
-  double first_outside(const Code& code, Registers registers, double from, double to, Interval allowed, Proceed&& proceed) {
+  double first_outside(const Code& code, Registers registers, double from, double to, Interval allowed,
+                       Proceed&& proceed) {
     const Interval range = enclose(code, registers, from, to);
     if (!range.maybe_nan && range.low >= allowed.low && range.high <= allowed.high) return kInfinity;
     if (from == to || range.is_empty() || range.high < allowed.low || range.low > allowed.high) return from;

@@ -97,7 +97,8 @@ const Function& find_function(const Token& token, const Scope& scope) {
 }
 
 NodeId look_up(const std::string& name, const Scope& scope, Graph& graph) {
-  if (const auto declared = scope.names.find(scope.spelling_of(name)); declared != scope.names.end()) return declared->second;
+  if (const auto declared = scope.names.find(scope.spelling_of(name)); declared != scope.names.end())
+    return declared->second;
   if (name == "t" || name == "time") return scope.time;
   for (const auto& [constant, value] : kConstants) {
     if (constant == name) return graph.constant(value);
@@ -132,7 +133,8 @@ std::string suggestion(std::string_view name, const std::vector<std::string_view
   constexpr std::size_t kCompared = 64;  // keeps the cost linear in the number of candidates
   std::pair<std::size_t, std::string_view> best{std::max<std::size_t>(2, name.size() / 2 + 1), {}};
   for (const std::string_view candidate : candidates) {
-    const bool is_pattern = candidate.size() == name.size() + 2 && candidate.starts_with(name) && candidate.ends_with("()");
+    const bool is_pattern =
+        candidate.size() == name.size() + 2 && candidate.starts_with(name) && candidate.ends_with("()");
     const std::size_t edits = is_pattern ? 0 : distance(name.substr(0, kCompared), candidate.substr(0, kCompared));
     if (edits < std::max(name.size(), candidate.size())) best = std::min(best, {edits, candidate});
   }
@@ -174,8 +176,8 @@ NodeId Scope::build(Graph& graph, const std::vector<Token>& tokens) const {
     } else if (function.op == kConstant) {
       result = composed(function.name, {&graph, arguments.front()}, {&graph, arguments.back()}).id;
     } else if (function.arity > 0) {
-      result = graph.make(function.op, arguments[0], token.arity > 1 ? arguments[1] : 0,
-                          token.arity > 2 ? arguments[2] : 0);
+      result =
+          graph.make(function.op, arguments[0], token.arity > 1 ? arguments[1] : 0, token.arity > 2 ? arguments[2] : 0);
     }
     stack.resize(stack.size() - token.arity);
     stack.push_back(result);

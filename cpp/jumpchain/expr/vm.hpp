@@ -1,4 +1,5 @@
-// Register bytecode and the machine that runs it: on doubles here, on lanes in vm_rows.hpp, on intervals in interval.hpp.
+// Register bytecode and the machine that runs it: on doubles here, on lanes in vm_rows.hpp, on intervals in
+// interval.hpp.
 #pragma once
 
 #include <vector>

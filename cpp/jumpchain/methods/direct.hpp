@@ -26,7 +26,8 @@ class Direct : public RateTable {
  public:
   using Tables = Dependencies;
 
-  Direct(const Tables& tables, Rates& rates, Stream& stream) : RateTable(rates, tables), stream_(stream), sums_(values_.size()) {}
+  Direct(const Tables& tables, Rates& rates, Stream& stream)
+      : RateTable(rates, tables), stream_(stream), sums_(values_.size()) {}
 
   Proposal propose(double now) {
     double total = 0;
@@ -60,7 +61,8 @@ class SmallDirect {
   };
 
   static bool suits(const Network& network) {
-    return network.reaction_count() + network.cells.items.size() <= 32 && std::ranges::none_of(network.timed, &TimedFactor::reads_state);
+    return network.reaction_count() + network.cells.items.size() <= 32 &&
+           std::ranges::none_of(network.timed, &TimedFactor::reads_state);
   }
 
   SmallDirect(const Tables& tables, Rates& rates, Stream& stream)
@@ -86,7 +88,8 @@ class SmallDirect {
     if (!is_plain_ || !(total < kInfinity)) {
       total = 0;
       rates_.update_all_cells();
-      for (std::uint32_t reaction = 0; reaction < sums_.size(); ++reaction) sums_[reaction] = total += rates_.of(reaction);
+      for (std::uint32_t reaction = 0; reaction < sums_.size(); ++reaction)
+        sums_[reaction] = total += rates_.of(reaction);
       if (total == kInfinity) rates_.refuse_total();
     }
     return draw_from_sums(sums_, total, now, stream_);

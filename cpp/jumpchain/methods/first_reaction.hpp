@@ -1,4 +1,5 @@
-// The first-reaction method (Gillespie, J. Comput. Phys. 22:403, 1976): every reaction draws a time, and the least wins.
+// The first-reaction method (Gillespie, J. Comput. Phys. 22:403, 1976): every reaction draws a time, and the least
+// wins.
 #pragma once
 
 #include "jumpchain/methods/rate_table.hpp"

@@ -24,7 +24,8 @@ class IndexedHeap {
   void set(std::uint32_t item, double key) {
     std::size_t place = places_[item];
     if (key < entries_[place].key) {
-      for (; place > 0 && key < entries_[(place - 1) / 2].key; place = (place - 1) / 2) put(place, entries_[(place - 1) / 2]);
+      for (; place > 0 && key < entries_[(place - 1) / 2].key; place = (place - 1) / 2)
+        put(place, entries_[(place - 1) / 2]);
     } else {
       for (std::size_t child = 2 * place + 1; child < places_.size(); place = child, child = 2 * place + 1) {
         child += entries_[child + 1].key < entries_[child].key ? 1 : 0;

@@ -33,7 +33,8 @@ class ReactionClocks {
       origin_ = now_;
       elapsed_ = 0;
     }
-    if (const double due = heap_.key_of(reaction); clock.rate > 0 && due < kInfinity) clock.left = (due - elapsed_) * clock.rate;
+    if (const double due = heap_.key_of(reaction); clock.rate > 0 && due < kInfinity)
+      clock.left = (due - elapsed_) * clock.rate;
     clock.rate = rate;
     heap_.set(reaction, rate > 0 ? elapsed_ + clock.left / rate : kInfinity);
   }
@@ -66,7 +67,11 @@ class NextReaction {
   using Tables = Dependencies;
 
   NextReaction(const Tables& tables, Rates& rates, Stream& stream)
-      : dependencies_(tables), rates_(rates), stream_(stream), count_(static_cast<std::uint32_t>(rates.network().reaction_count())), clocks_(count_) {}
+      : dependencies_(tables),
+        rates_(rates),
+        stream_(stream),
+        count_(static_cast<std::uint32_t>(rates.network().reaction_count())),
+        clocks_(count_) {}
 
   void start(double now) {
     clocks_.restart(now);

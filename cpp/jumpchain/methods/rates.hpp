@@ -22,7 +22,10 @@ struct Proposal {
 class Rates {
  public:
   Rates(const Network& network, double* registers, Window& window)
-      : network_(network), x_(registers), window_(window), bounds_(network.timed.empty() ? 0 : network.reaction_count()) {}
+      : network_(network),
+        x_(registers),
+        window_(window),
+        bounds_(network.timed.empty() ? 0 : network.reaction_count()) {}
 
   const Network& network() const { return network_; }
   double* registers() const { return x_; }

@@ -43,15 +43,22 @@ void check_sojourns(const Network& network, Registers x) {
       const Duration age(*sojourn.initial_age, x);
       if (age.fault() != nullptr) throw ModelError("as its initial_age, " + complaint(network, exit.reaction, age));
       if (!duration.outlasts(age)) {
-        throw ModelError("the initial_age " + age.describe() + " gives ages that nobody could reach under " + duration.describe() +
-                         " of " + network.describe(exit.reaction) + "; keep ages below the longest sojourn");
+        throw ModelError("the initial_age " + age.describe() + " gives ages that nobody could reach under " +
+                         duration.describe() + " of " + network.describe(exit.reaction) +
+                         "; keep ages below the longest sojourn");
       }
     }
   }
 }
 
 SojournClocks::SojournClocks(const Network& network, Registers x, Stream& stream, Pulse& pulse)
-    : network_(network), x_(x), stream_(stream), pulse_(pulse), sojourn_of_(network.species_count, kNone), heaps_(network.sojourns.size()), earliest_(heaps_.size()) {
+    : network_(network),
+      x_(x),
+      stream_(stream),
+      pulse_(pulse),
+      sojourn_of_(network.species_count, kNone),
+      heaps_(network.sojourns.size()),
+      earliest_(heaps_.size()) {
   for (std::uint32_t i = 0; i < heaps_.size(); ++i) sojourn_of_[network.sojourns[i].species] = i;
 }
 
@@ -73,8 +80,9 @@ void SojournClocks::arrive(std::uint32_t sojourn, double count, bool with_initia
   const Sojourn& given = network_.sojourns[sojourn];
   running_ += count;
   if (running_ > kMaxClocks) {
-    throw SimulationError("more than " + show(kMaxClocks) + " individuals wait for " + network_.describe(given.exits[0].reaction) +
-                          " " + network_.situation(x_, given.exits[0].reaction) + "; use mean_field, or stages with plain rates");
+    throw SimulationError(
+        "more than " + show(kMaxClocks) + " individuals wait for " + network_.describe(given.exits[0].reaction) + " " +
+        network_.situation(x_, given.exits[0].reaction) + "; use mean_field, or stages with plain rates");
   }
   Heap& heap = heaps_[sojourn];
   for (auto left = static_cast<std::size_t>(count); left > 0; --left) {
@@ -84,7 +92,8 @@ void SojournClocks::arrive(std::uint32_t sojourn, double count, bool with_initia
     for (const Sojourn::Exit& exit : given.exits) {
       const Duration duration(exit.duration, x_);
       if (duration.fault() != nullptr) {
-        throw SimulationError(complaint(network_, exit.reaction, duration) + ", " + network_.situation(x_, exit.reaction));
+        throw SimulationError(complaint(network_, exit.reaction, duration) + ", " +
+                              network_.situation(x_, exit.reaction));
       }
       const double wait = duration.draw_remaining(age, stream_);
       ties = wait < first.time ? 1 : wait == first.time ? ties + 1 : ties;
@@ -122,8 +131,9 @@ void SojournClocks::watch_for_loop(std::uint32_t reaction) {
     firings_left_in_instant_ = 1e6 + 4 * running_ * static_cast<double>(heaps_.size());
   }
   if (--firings_left_in_instant_ < 0) {
-    throw SimulationError("the clock stands still in a loop of zero-length sojourns through " + network_.describe(reaction) + " " +
-                          network_.situation(x_, reaction) + "; give one of them a positive length");
+    throw SimulationError("the clock stands still in a loop of zero-length sojourns through " +
+                          network_.describe(reaction) + " " + network_.situation(x_, reaction) +
+                          "; give one of them a positive length");
   }
 }
 

@@ -43,7 +43,8 @@ Interval Window::confine(const Code& code, Registers x, Interval allowed) {
   Interval range = enclose();
   if (range.maybe_nan || range.low < allowed.low || range.high > allowed.high) {
     int budget = kMostBisections;
-    const double bad = intervals_->first_outside(code, x, now, IntervalMachine::next_down(end_), allowed, [&] { return budget-- > 0; });
+    const double bad = intervals_->first_outside(code, x, now, IntervalMachine::next_down(end_), allowed,
+                                                 [&] { return budget-- > 0; });
     if (bad == now) return Interval::point(kNaN);
     end_ = std::min(end_, bad);
     range = enclose();

@@ -21,7 +21,8 @@ class Builder {
     net_change_.resize(network_.species_count);
     for (std::size_t i = 0; i < description.reactions.size(); ++i) {
       const Description::Reaction& reaction = description.reactions[i];
-      within("reaction", i, [&] { return label_of(reaction); }, [&] { add_reaction(reaction); });
+      within(
+          "reaction", i, [&] { return label_of(reaction); }, [&] { add_reaction(reaction); });
     }
     matcher_.finish();
     for (std::size_t i = 0; i < description.events.size(); ++i) {
@@ -29,7 +30,8 @@ class Builder {
       const std::string label = "event " + (!event.name.empty()        ? quote(event.name)
                                             : !event.condition.empty() ? "when " + quote(event.condition)
                                                                        : "number " + std::to_string(i + 1));
-      within("event", i, [&] { return std::string(label); }, [&] { add_event(event, label); });
+      within(
+          "event", i, [&] { return std::string(label); }, [&] { add_event(event, label); });
     }
     make_timetable();
   }
@@ -76,7 +78,8 @@ class Builder {
     if (entry == network_.scope.names.end()) entry = network_.scope.names.find(network_.scope.spelling_of(name));
     if (entry == network_.scope.names.end()) return kNone;
     const Node& node = graph_[entry->second];
-    const bool is_register = (node.op == Op::kSpecies || node.op == Op::kParameter) && network_.names[node.operand[0]] == entry->first;
+    const bool is_register =
+        (node.op == Op::kSpecies || node.op == Op::kParameter) && network_.names[node.operand[0]] == entry->first;
     return is_register ? node.operand[0] : kNone;
   }
 
@@ -84,14 +87,18 @@ class Builder {
     for (const auto& [name, count] : side) {
       const Slot species = register_named(name);
       if (species >= network_.species_count) {
-        const std::vector<std::string_view> known(network_.names.begin(), network_.names.begin() + std::ssize(network_.is_fixed));
-        const std::string hint = network_.scope.names.contains(name) ? "; that name is a parameter or a derived value" : suggestion(name, known);
+        const std::vector<std::string_view> known(network_.names.begin(),
+                                                  network_.names.begin() + std::ssize(network_.is_fixed));
+        const std::string hint = network_.scope.names.contains(name) ? "; that name is a parameter or a derived value"
+                                                                     : suggestion(name, known);
         throw ModelError("unknown species " + quote(name) + (hint.empty() ? "; give it an initial count" : hint));
       }
       if (!(count >= 1 && count <= kMaxCoefficient && count == std::floor(count))) {
-        throw ModelError("the coefficient of " + quote(name) + " must be a whole number from 1 to the limit of " + show(kMaxCoefficient));
+        throw ModelError("the coefficient of " + quote(name) + " must be a whole number from 1 to the limit of " +
+                         show(kMaxCoefficient));
       }
-      if (net_change_[species] * sign > 0) throw ModelError(quote(name) + " is named twice on one side; add up its coefficients");
+      if (net_change_[species] * sign > 0)
+        throw ModelError(quote(name) + " is named twice on one side; add up its coefficients");
       lists.items.push_back({species, count});
       net_change_[species] += sign * count;
     }
@@ -106,7 +113,8 @@ class Builder {
     for (const auto side : {network_.reactants[index], network_.products[index]}) {
       for (const Amount& amount : side) {
         const double change = std::exchange(net_change_[amount.species], 0);
-        if (change != 0 && !network_.is_fixed[amount.species]) network_.changes.items.push_back({amount.species, change});
+        if (change != 0 && !network_.is_fixed[amount.species])
+          network_.changes.items.push_back({amount.species, change});
       }
     }
     network_.changes.close();
@@ -129,7 +137,8 @@ class Builder {
   Distribution compile(const Description::Distribution& given) {
     const std::array arguments{node_of(given.first), node_of(given.second)};
     for (const NodeId argument : arguments) {
-      if ((graph_[argument].reads & kReadsState) != 0) throw ModelError("a distribution may depend on parameters, but not on species");
+      if ((graph_[argument].reads & kReadsState) != 0)
+        throw ModelError("a distribution may depend on parameters, but not on species");
     }
     return {given.family, compiler_.compile(arguments[0]), compiler_.compile(arguments[1]), given.table};
   }
@@ -159,10 +168,12 @@ class Builder {
 
   Slot target_named(const std::string& name) const {
     for (const ScheduledParameter& parameter : network_.schedules) {
-      if (network_.names[parameter.value] == name) throw ModelError(quote(name) + " follows a schedule; use either a schedule or events for it");
+      if (network_.names[parameter.value] == name)
+        throw ModelError(quote(name) + " follows a schedule; use either a schedule or events for it");
     }
     if (const Slot slot = register_named(name); slot != kNone) return slot;
-    if (network_.scope.names.contains(name)) throw ModelError(quote(name) + " is a derived value; set a species or a parameter");
+    if (network_.scope.names.contains(name))
+      throw ModelError(quote(name) + " is a derived value; set a species or a parameter");
     throw ModelError("unknown species or parameter " + quote(name) + network_.scope.nearest(name));
   }
 
@@ -196,7 +207,8 @@ class Builder {
     for (std::uint32_t i = 0; i < network_.events.size(); ++i) {
       for (const double time : network_.events[i].times) timetable.push_back({time, true, i});
     }
-    std::stable_sort(timetable.begin(), timetable.end(), [](const Appointment& a, const Appointment& b) { return a.time < b.time; });
+    std::stable_sort(timetable.begin(), timetable.end(),
+                     [](const Appointment& a, const Appointment& b) { return a.time < b.time; });
   }
 
   Network& network_;

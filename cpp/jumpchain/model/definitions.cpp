@@ -54,15 +54,21 @@ class Definer {
   template <class Work>
   static void blame(const Definition& definition, Work work) {
     const std::string_view part = definition.part;
-    const std::string_view noun = part == "species" ? "the initial count of" : part == "derived" ? "derived value" : part;
-    within(part, definition.index, [&] { return std::string(noun) + " " + quote(*definition.name); }, work);
+    const std::string_view noun = part == "species"   ? "the initial count of"
+                                  : part == "derived" ? "derived value"
+                                                      : part;
+    within(
+        part, definition.index, [&] { return std::string(noun) + " " + quote(*definition.name); }, work);
   }
 
-  void declare(std::string_view part, std::size_t index, const std::string& name, const Formula& value, NodeId node, Slot slot) {
+  void declare(std::string_view part, std::size_t index, const std::string& name, const Formula& value, NodeId node,
+               Slot slot) {
     if (!network_.scope.names.try_emplace(name, node).second) {
-      within(part, index, [&] { return quote(name); }, [] {
-        throw ModelError("the name is declared twice; species, parameters and derived values need different names");
-      });
+      within(
+          part, index, [&] { return quote(name); },
+          [] {
+            throw ModelError("the name is declared twice; species, parameters and derived values need different names");
+          });
     }
     if (const auto* text = std::get_if<std::string>(&value)) {
       by_name_[name] = definitions_.size();
@@ -70,7 +76,8 @@ class Definer {
     }
   }
 
-  void declare_register(std::string_view part, std::size_t index, const std::string& name, const Formula& value, Op op) {
+  void declare_register(std::string_view part, std::size_t index, const std::string& name, const Formula& value,
+                        Op op) {
     const auto* number = std::get_if<double>(&value);
     const Slot slot = compiler_.allocate(number != nullptr ? *number : 0);
     network_.names.push_back(name);
@@ -108,7 +115,8 @@ class Definer {
         continue;
       }
       const Token& token = definition.tokens[visit.token];
-      const auto used = token.kind == Token::Kind::kName ? by_name_.find(network_.scope.spelling_of(token.text)) : by_name_.end();
+      const auto used =
+          token.kind == Token::Kind::kName ? by_name_.find(network_.scope.spelling_of(token.text)) : by_name_.end();
       if (used == by_name_.end() || definitions_[used->second].depth > 0) {
         if (used != by_name_.end()) visit.depth = std::max(visit.depth, definitions_[used->second].depth + 1);
         ++visit.token;
@@ -116,7 +124,8 @@ class Definer {
         path.push_back({used->second});
       } else {
         std::string cycle;
-        auto step = std::find_if(path.begin(), path.end(), [&](const Visit& v) { return v.definition == used->second; });
+        auto step =
+            std::find_if(path.begin(), path.end(), [&](const Visit& v) { return v.definition == used->second; });
         for (; step != path.end() && cycle.size() < 200; ++step) cycle += *definitions_[step->definition].name + " -> ";
         cycle += step == path.end() ? token.text : "...";
         blame(definition, [&] { throw ModelError("the definitions form a cycle: " + cycle); });
@@ -136,8 +145,8 @@ class Definer {
     Code code = compiler_.compile_without_hoisting(node);
     const auto is_read = [&](const ScheduledParameter& parameter) {
       return code.result == parameter.value || std::ranges::any_of(code.program, [&](const Instruction& step) {
-        return step.a == parameter.value || step.b == parameter.value || step.c == parameter.value;
-      });
+               return step.a == parameter.value || step.b == parameter.value || step.c == parameter.value;
+             });
     };
     if (!graph_[node].is_static() || std::ranges::any_of(network_.schedules, is_read)) {
       throw ModelError(quote(*definition.text) + " is evaluated once, so it cannot read species, time or a schedule" +

@@ -19,7 +19,8 @@ struct Schedule {
 
 enum class Family : std::uint8_t { kFixed, kExponential, kGamma, kWeibull, kLogNormal, kUniform, kTable };
 
-// A cumulative hazard that is linear between knots. The arguments of a tabulated distribution are the ends of its support.
+// A cumulative hazard that is linear between knots. The arguments of a tabulated distribution are the ends of its
+// support.
 struct HazardTable {
   std::vector<double> times, hazards;
 };

@@ -29,7 +29,8 @@ const char* Duration::fault() const {
     case Family::kUniform:
       return first_ >= 0 && second_ >= first_ ? nullptr : "it needs 0 <= low <= high";
     case Family::kTable:
-      return table_.times.size() > 1 && table_.times.size() == table_.hazards.size() ? nullptr : "it needs two knots or more";
+      return table_.times.size() > 1 && table_.times.size() == table_.hazards.size() ? nullptr
+                                                                                     : "it needs two knots or more";
     default:
       return first_ > 0 && second_ > 0 ? nullptr : "shape and scale must be positive";
   }
@@ -38,11 +39,15 @@ const char* Duration::fault() const {
 std::string Duration::describe() const {
   if (family_ == Family::kTable) return "the tabulated distribution";
   constexpr std::array kNames{"Fixed", "Exponential", "Gamma", "Weibull", "LogNormal", "Uniform"};
-  return kNames[static_cast<int>(family_)] + ("(" + show(first_)) + (family_ > Family::kExponential ? ", " + show(second_) : "") + ")";
+  return kNames[static_cast<int>(family_)] + ("(" + show(first_)) +
+         (family_ > Family::kExponential ? ", " + show(second_) : "") + ")";
 }
 
 double Duration::longest() const {
-  return family_ == Family::kFixed ? first_ : family_ == Family::kUniform ? second_ : family_ == Family::kTable ? second_ : kInfinity;
+  return family_ == Family::kFixed     ? first_
+         : family_ == Family::kUniform ? second_
+         : family_ == Family::kTable   ? second_
+                                       : kInfinity;
 }
 
 bool Duration::outlasts(const Duration& age) const {
@@ -73,7 +78,8 @@ double Duration::draw_remaining(double age, Stream& stream) const {
       break;
     }
     case Family::kLogNormal:
-      total = exponential(first_ + second_ * unit_normal_above(age > 0 ? (logarithm(age) - first_) / second_ : -kInfinity, stream));
+      total = exponential(
+          first_ + second_ * unit_normal_above(age > 0 ? (logarithm(age) - first_) / second_ : -kInfinity, stream));
       break;
     case Family::kUniform: {
       const double least = std::max(first_, age);

@@ -10,7 +10,10 @@ namespace jumpchain {
 class Duration {
  public:
   Duration(const Distribution& distribution, Registers x)
-      : family_(distribution.family), first_(evaluate(distribution.first, x)), second_(evaluate(distribution.second, x)), table_(distribution.table) {}
+      : family_(distribution.family),
+        first_(evaluate(distribution.first, x)),
+        second_(evaluate(distribution.second, x)),
+        table_(distribution.table) {}
 
   // What is wrong with the arguments, or null.
   const char* fault() const;

@@ -57,7 +57,8 @@ JUMPCHAIN_INLINE T rate_of(const Law& law, const Factor* factors, T k, Read x) {
       value = k * x(law.a) * (x(law.a) - 1.0);
       break;
     case Law::Shape::kProduct:
-      for (std::uint32_t i = law.first_factor; i < law.first_gate; ++i) value = value * (x(factors[i].slot) - factors[i].offset);
+      for (std::uint32_t i = law.first_factor; i < law.first_gate; ++i)
+        value = value * (x(factors[i].slot) - factors[i].offset);
       break;
     case Law::Shape::kRatio:
       value = k * x(law.a) * x(law.b) / x(law.c);
@@ -67,7 +68,8 @@ JUMPCHAIN_INLINE T rate_of(const Law& law, const Factor* factors, T k, Read x) {
       break;
   }
   if (law.is_plain) return value;
-  for (std::uint32_t i = law.first_gate; i < law.end; ++i) value = zero_unless_above(value, x(factors[i].slot), factors[i].offset);
+  for (std::uint32_t i = law.first_gate; i < law.end; ++i)
+    value = zero_unless_above(value, x(factors[i].slot), factors[i].offset);
   if constexpr (kHidesNegative) value = nan_if_negative(value);
   return value;
 }

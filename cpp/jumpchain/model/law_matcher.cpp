@@ -102,7 +102,9 @@ bool LawMatcher::match_falling_factorials(const Monomial& monomial, std::vector<
     found.push_back({species.operand[0], node.op == Op::kAdd ? -number.value : number.value});
   }
   for (const Factor& factor : found) {
-    const auto precedes = [&](const Factor& other) { return other.slot == factor.slot && other.offset + 1 == factor.offset && other.offset < factor.offset; };
+    const auto precedes = [&](const Factor& other) {
+      return other.slot == factor.slot && other.offset + 1 == factor.offset && other.offset < factor.offset;
+    };
     if (factor.offset != 0 && std::none_of(found.begin(), found.end(), precedes)) return false;
   }
   factors = std::move(found);
@@ -138,8 +140,10 @@ bool LawMatcher::match_quotient(Law& law, const Monomial& monomial, std::vector<
   }
   const std::size_t order = above.size() + factors.size();
   if (order > 2 || (half == kNone && order < 2)) return false;
-  if (std::any_of(factors.begin(), factors.end(), [](const Factor& factor) { return factor.offset != 0; })) return false;
-  if (std::any_of(above.begin(), above.end(), [&](NodeId id) { return id != c && graph_[id].op != Op::kSpecies; })) return false;
+  if (std::any_of(factors.begin(), factors.end(), [](const Factor& factor) { return factor.offset != 0; }))
+    return false;
+  if (std::any_of(above.begin(), above.end(), [&](NodeId id) { return id != c && graph_[id].op != Op::kSpecies; }))
+    return false;
 
   for (const NodeId factor : above) factors.push_back({slot_for(factor), 0});
   if (order > 0) law.a = factors[0].slot;
@@ -168,7 +172,8 @@ void LawMatcher::match(Law& law, NodeId node, NodeId timed_guard, double orderin
   if (match_falling_factorials(monomial, factors)) return finish_with(monomial.coefficient);
   law.kind = Kind::kBytecode;
   const auto reads_time = [&](NodeId id) { return reads(id, kReadsTime); };
-  if (timed_guard != kNone || std::ranges::any_of(monomial.factors, reads_time) || std::ranges::any_of(monomial.divisors, reads_time)) {
+  if (timed_guard != kNone || std::ranges::any_of(monomial.factors, reads_time) ||
+      std::ranges::any_of(monomial.divisors, reads_time)) {
     return finish_with(node);
   }
   if (match_quotient(law, monomial, factors)) return finish_with(monomial.coefficient);
@@ -192,9 +197,8 @@ void LawMatcher::match(Law& law, NodeId node, NodeId timed_guard, double orderin
 
 void LawMatcher::store(Law& law, std::vector<Factor>& factors, std::span<const Amount> reactants, NodeId guard) {
   std::vector<Factor>& table = network_.factors;
-  std::sort(factors.begin(), factors.end(), [](const Factor& x, const Factor& y) {
-    return std::pair(x.slot, x.offset) < std::pair(y.slot, y.offset);
-  });
+  std::sort(factors.begin(), factors.end(),
+            [](const Factor& x, const Factor& y) { return std::pair(x.slot, x.offset) < std::pair(y.slot, y.offset); });
   law.first_factor = static_cast<std::uint32_t>(table.size());
   if (law.shape < Shape::kRatio && factors.size() > 2) {
     law.shape = Shape::kProduct;
@@ -206,8 +210,11 @@ void LawMatcher::store(Law& law, std::vector<Factor>& factors, std::span<const A
   }
   law.first_gate = static_cast<std::uint32_t>(table.size());
   for (const Amount& reactant : reactants) {
-    const auto vanishes_when_short = [&](const Factor& factor) { return factor.slot == reactant.species && factor.offset == reactant.count - 1; };
-    const bool is_implied = law.kind == Kind::kMassAction && std::any_of(factors.begin(), factors.end(), vanishes_when_short);
+    const auto vanishes_when_short = [&](const Factor& factor) {
+      return factor.slot == reactant.species && factor.offset == reactant.count - 1;
+    };
+    const bool is_implied =
+        law.kind == Kind::kMassAction && std::any_of(factors.begin(), factors.end(), vanishes_when_short);
     if (!is_implied && !network_.is_fixed[reactant.species]) table.push_back({reactant.species, reactant.count - 1});
   }
   if (guard != kNone) table.push_back({slot_for(guard), 0});
@@ -236,7 +243,9 @@ void LawMatcher::add(bool is_sojourn) {
 }
 
 void LawMatcher::finish() {
-  const auto is_computed_from_state = [&](NodeId id) { return reads(id, kReadsState) && graph_[id].op != Op::kSpecies; };
+  const auto is_computed_from_state = [&](NodeId id) {
+    return reads(id, kReadsState) && graph_[id].op != Op::kSpecies;
+  };
   for (const NodeId id : graph_.reachable(timed_nodes_, [&](NodeId node) { return reads(node, kReadsTime); })) {
     if (is_computed_from_state(id) && !reads(id, kReadsTime)) slot_for(id);
   }
@@ -251,7 +260,8 @@ void LawMatcher::finish() {
   std::unordered_map<NodeId, NodeId> first_reader;
   for (const NodeId id : graph_.reachable(cells_in_order(), is_computed_from_state)) {
     for (const NodeId operand : graph_[id].operands()) {
-      if (is_computed_from_state(operand) && first_reader.try_emplace(operand, id).first->second != id) slot_for(operand);
+      if (is_computed_from_state(operand) && first_reader.try_emplace(operand, id).first->second != id)
+        slot_for(operand);
     }
   }
   for (const NodeId cell : cells_in_order()) {

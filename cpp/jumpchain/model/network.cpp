@@ -78,7 +78,8 @@ std::string Network::situation(Registers x, std::uint32_t reaction) const {
   // Of a large state, show what the reaction reads and changes.
   std::vector<Slot> shown;
   const auto add = [&](Slot species) {
-    if (shown.size() < kMostShown && std::find(shown.begin(), shown.end(), species) == shown.end()) shown.push_back(species);
+    if (shown.size() < kMostShown && std::find(shown.begin(), shown.end(), species) == shown.end())
+      shown.push_back(species);
   };
   if (species_count > kMostShown && reaction != kNone) {
     for (const Amount& reactant : reactants[reaction]) add(reactant.species);
@@ -94,11 +95,15 @@ std::string Network::situation(Registers x, std::uint32_t reaction) const {
 }
 
 void Network::refuse_rate(std::uint32_t reaction, double value, Registers x) const {
-  const std::string problem = std::isnan(value) ? "is NaN" : value < 0 ? "is negative (" + show(value) + ")" : "is infinite";
+  const std::string problem = std::isnan(value) ? "is NaN"
+                              : value < 0       ? "is negative (" + show(value) + ")"
+                                                : "is infinite";
   const std::string remedy =
-      value < 0 ? "a reaction runs one way only: write a net rate as two reactions, or switch it off with a guard or max(0, ...)"
+      value < 0 ? "a reaction runs one way only: write a net rate as two reactions, or switch it off with a guard or "
+                  "max(0, ...)"
                 : "look for a division by zero or an overflow, or switch the reaction off there with a guard";
-  throw SimulationError("the rate of " + describe(reaction) + " " + problem + " " + situation(x, reaction) + "; " + remedy);
+  throw SimulationError("the rate of " + describe(reaction) + " " + problem + " " + situation(x, reaction) + "; " +
+                        remedy);
 }
 
 void Network::refuse_overflow(std::uint32_t reaction, Slot species, Registers x) const {

@@ -29,8 +29,8 @@ struct WrittenLaw {
 // The part of one or more rates that depends on time. The rest of each rate is its law with k = 1.
 struct TimedFactor {
   Code code;
-  Slot bound;         // the register k of those laws
-  bool reads_state;   // if so, no bound outlasts a firing, and `bound` stays NaN
+  Slot bound;        // the register k of those laws
+  bool reads_state;  // if so, no bound outlasts a firing, and `bound` stays NaN
 };
 
 struct Distribution {

@@ -48,7 +48,8 @@ double unit_gamma_above(double shape, double least, Stream& stream) {
     if (is_in_tail) {
       const double slope = shape < 1 ? 0 : (shape - 1) / least;
       const double excess = unit_exponential(stream) / (1 - slope);
-      if (unit_exponential(stream) > slope * excess - (shape - 1) * logarithm(1 + excess / least)) return least + excess;
+      if (unit_exponential(stream) > slope * excess - (shape - 1) * logarithm(1 + excess / least))
+        return least + excess;
     } else if (shape < 0.1 && least > 0) {
       // Nearly all plain draws would fall short. The envelope is 1/x up to 1, and exp(1 - x) beyond.
       const double span = -logarithm(least);

@@ -84,7 +84,9 @@ void Agenda::trigger(std::uint32_t index, Registers x) {
 // The highest priority goes first, with equal ones in random order; events without one come last, in turn.
 std::deque<Agenda::Pending>::iterator Agenda::most_urgent(Registers x) {
   auto chosen = due_.begin();
-  if (due_.size() == 1 || std::ranges::none_of(network_->events, [](const Event& event) { return event.priority.has_value(); })) return chosen;
+  if (due_.size() == 1 ||
+      std::ranges::none_of(network_->events, [](const Event& event) { return event.priority.has_value(); }))
+    return chosen;
   double highest = -kInfinity;
   double ties = 0;
   for (auto pending = due_.begin(); pending != due_.end(); ++pending) {
@@ -106,7 +108,8 @@ bool Agenda::run_next(Registers x) {
   const auto chosen = most_urgent(x);
   const Event& event = network_->events[chosen->event];
   if (++cascade_ > kMaxEventCascade) {
-    fail(event, "is one of a chain of events that trigger one another without end", x, "break the chain with a delay or a stricter condition");
+    fail(event, "is one of a chain of events that trigger one another without end", x,
+         "break the chain with a delay or a stricter condition");
   }
   if (event.takes_values_at_trigger) {
     values_.swap(chosen->values);
@@ -130,12 +133,13 @@ void Agenda::assign(const Event& event, std::span<const double> values, Register
     const double value = settled(i);
     const bool is_parameter = target >= network_->species_count;
     sets_parameter = sets_parameter || is_parameter;
-    const char* remedy = is_parameter                       ? (std::isnan(value) ? "look for 0/0 in the assignment" : nullptr)
-                         : !(value >= 0 && value < kInfinity) ? "a count must be finite and not negative: use max(0, ...)"
-                         : network_->is_fixed[target]       ? nullptr
-                         : value > kMaxCount                ? "counts go up to 2^53"
-                         : value != std::floor(value)       ? "a count must be a whole number, not fractional: use floor(...)"
-                                                            : nullptr;
+    const char* remedy = is_parameter ? (std::isnan(value) ? "look for 0/0 in the assignment" : nullptr)
+                         : !(value >= 0 && value < kInfinity)
+                             ? "a count must be finite and not negative: use max(0, ...)"
+                         : network_->is_fixed[target] ? nullptr
+                         : value > kMaxCount          ? "counts go up to 2^53"
+                         : value != std::floor(value) ? "a count must be a whole number, not fractional: use floor(...)"
+                                                      : nullptr;
     if (remedy != nullptr) fail(event, "sets " + quote(network_->names[target]) + " to " + show(value), x, remedy);
   }
   for (std::size_t i = 0; i < values.size(); ++i) x[event.targets[i]] = settled(i);
@@ -172,7 +176,8 @@ double Agenda::first_change(std::span<const Code> conditions, Registers x, doubl
   for (const Code& condition : conditions) {
     if (from > until) break;
     const Interval unchanged = Interval::point(evaluate(condition, x));
-    first = std::min(first, worker_->intervals.first_outside(condition, x, from, std::min(until, first), unchanged, proceed));
+    first = std::min(first,
+                     worker_->intervals.first_outside(condition, x, from, std::min(until, first), unchanged, proceed));
   }
   return first;
 }

@@ -24,7 +24,9 @@ class Agenda {
     return appointment_ < network_->timetable.size() ? network_->timetable[appointment_].time : kInfinity;
   }
   // The next time at which `arrive` has something to do, mixed conditions aside.
-  double horizon() const { return std::min({next_appointment(), delayed_.empty() ? kInfinity : delayed_[0].time, predicted_}); }
+  double horizon() const {
+    return std::min({next_appointment(), delayed_.empty() ? kInfinity : delayed_[0].time, predicted_});
+  }
   // The first time after now and up to `until` at which one of `conditions` changes, or infinity.
   double first_change(std::span<const Code> conditions, Registers x, double until) const;
 
@@ -36,7 +38,9 @@ class Agenda {
     std::vector<double> values;  // if taken at the trigger
   };
 
-  static bool is_later(const Pending& a, const Pending& b) { return std::pair(a.time, a.order) > std::pair(b.time, b.order); }
+  static bool is_later(const Pending& a, const Pending& b) {
+    return std::pair(a.time, a.order) > std::pair(b.time, b.order);
+  }
   void look_at_conditions(Registers x);
   void trigger(std::uint32_t index, Registers x);
   std::deque<Pending>::iterator most_urgent(Registers x);

@@ -16,11 +16,13 @@ struct Arrays {
 
 class ArraySink final : public Sink {
  public:
-  ArraySink(const Plan& plan, const Request& request, Arrays arrays) : plan_(plan), request_(request), arrays_(arrays) {}
+  ArraySink(const Plan& plan, const Request& request, Arrays arrays)
+      : plan_(plan), request_(request), arrays_(arrays) {}
 
   Rows open(int /*seat*/, std::uint64_t job) override {
     const std::size_t row = (job - request_.first_job) * request_.times.size();
-    return {arrays_.rows.counts + row * plan_.recorded_counts.size(), arrays_.rows.values + row * plan_.recorded_values.results.size(),
+    return {arrays_.rows.counts + row * plan_.recorded_counts.size(),
+            arrays_.rows.values + row * plan_.recorded_values.results.size(),
             arrays_.rows.firings + (plan_.first_counter != kNone ? row * plan_.network.reaction_count() : 0)};
   }
 

@@ -5,8 +5,13 @@
 namespace jumpchain {
 
 Course::Course(Worker& worker, int seat, Registers registers)
-    : x(registers), worker_(worker), plan_(worker.plan), times_(worker.request.times), agenda_(worker),
-      has_agenda_(!plan_.network.events.empty() || !plan_.network.schedules.empty() || !plan_.clock_conditions.empty()), seat_(seat) {
+    : x(registers),
+      worker_(worker),
+      plan_(worker.plan),
+      times_(worker.request.times),
+      agenda_(worker),
+      has_agenda_(!plan_.network.events.empty() || !plan_.network.schedules.empty() || !plan_.clock_conditions.empty()),
+      seat_(seat) {
   worker.courses.push_back(this);
 }
 
@@ -95,7 +100,8 @@ void Course::end_at_cap() {
   bool can_go_on = horizon_ < kInfinity && horizon_ <= times_.back();
   can_go_on = can_go_on || !plan_.mixed_conditions.empty() || (clocks != nullptr && clocks->next().time < kInfinity);
   for (std::uint32_t reaction = 0; reaction < network.reaction_count() && !can_go_on; ++reaction) {
-    can_go_on = network.laws[reaction].timed != kNone ? !network.is_off(reaction, x) : network.unchecked_rate(reaction, x) != 0;
+    can_go_on =
+        network.laws[reaction].timed != kNone ? !network.is_off(reaction, x) : network.unchecked_rate(reaction, x) != 0;
   }
   outcome_.is_capped = can_go_on;
   record_before(kInfinity);
@@ -138,7 +144,8 @@ void Course::write_row() {
     time = now;
   }
   if (plan_.first_counter != kNone) {
-    for (Slot j = 0; j < plan_.network.reaction_count(); ++j) *rows_.firings++ = static_cast<std::int64_t>(registers[plan_.first_counter + j]);
+    for (Slot j = 0; j < plan_.network.reaction_count(); ++j)
+      *rows_.firings++ = static_cast<std::int64_t>(registers[plan_.first_counter + j]);
   }
   worker_.tick(1 + std::ssize(plan_.recorded_counts) / 16);
 }

@@ -1,7 +1,7 @@
 // The course of one run, whatever method advances it: its start, output rows, events, stop rules and end.
 //
-// A method moves the time and the counts in the registers. Before it moves to time T it calls `record_before(T)`, and it
-// never passes `horizon()` without `arrive`. After a firing that raises the plan's alarm it calls `arrive` too.
+// A method moves the time and the counts in the registers. Before it moves to time T it calls `record_before(T)`, and
+// it never passes `horizon()` without `arrive`. After a firing that raises the plan's alarm it calls `arrive` too.
 #pragma once
 
 #include "jumpchain/methods/sojourn_clocks.hpp"

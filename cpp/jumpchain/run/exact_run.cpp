@@ -9,16 +9,22 @@ namespace jumpchain {
 void StallWatch::check(const Network& network, Registers x, std::uint32_t reaction) {
   const double now = x[network.time];
   if (now - since_ <= kSteps * kLeastStep * std::abs(now)) {
-    throw SimulationError("the clock stands still: " + std::to_string(kSteps) + " firings took " + show(now - since_) +
-                          " time units, the last of them " + network.describe(reaction) + " " + network.situation(x, reaction) +
-                          "; the model explodes or a rate has no finite bound here, so end such runs with `stop` or `max_events`");
+    throw SimulationError(
+        "the clock stands still: " + std::to_string(kSteps) + " firings took " + show(now - since_) +
+        " time units, the last of them " + network.describe(reaction) + " " + network.situation(x, reaction) +
+        "; the model explodes or a rate has no finite bound here, so end such runs with `stop` or `max_events`");
   }
   restart(now);
 }
 
 ExactRunBase::ExactRunBase(Worker& worker)
-    : worker_(worker), plan_(worker.plan), network_(plan_.network), registers_(plan_.image.size()), course_(worker, 0, {registers_.data()}),
-      window_(network_, worker.intervals), rates_(network_, registers_.data(), window_) {
+    : worker_(worker),
+      plan_(worker.plan),
+      network_(plan_.network),
+      registers_(plan_.image.size()),
+      course_(worker, 0, {registers_.data()}),
+      window_(network_, worker.intervals),
+      rates_(network_, registers_.data(), window_) {
   if (!network_.sojourns.empty()) course_.clocks = &clocks_.emplace(network_, course_.x, course_.stream, worker);
 }
 
@@ -58,7 +64,7 @@ ExactRunBase::Detour ExactRunBase::look_before(Proposal& proposal) {
     open_window(window_, course_, plan_);
     return Detour::kBoundsChanged;
   }
-  if (first < sojourn.time) return Detour::kNone;
+  if (first < sojourn.time) return Detour::kClear;
   proposal = sojourn;
   return Detour::kSojournEnds;
 }

@@ -23,7 +23,8 @@ class StallWatch {
     since_ = now;
   }
   void step(const Network& network, Registers x, std::uint32_t reaction) {
-    if (--steps_left_ == 0) [[unlikely]] check(network, x, reaction);
+    if (--steps_left_ == 0) [[unlikely]]
+      check(network, x, reaction);
   }
 
  private:
@@ -39,7 +40,7 @@ class ExactRunBase {
   explicit ExactRunBase(Worker& worker);
 
  protected:
-  enum class Detour : std::uint8_t { kNone, kOver, kAnythingChanged, kBoundsChanged, kSojournEnds };
+  enum class Detour : std::uint8_t { kClear, kOver, kAnythingChanged, kBoundsChanged, kSojournEnds };
 
   // Deals with whatever comes before `proposal`, which becomes the sojourn that ends if that is what does.
   Detour look_before(Proposal& proposal);
@@ -62,7 +63,8 @@ class ExactRunBase {
 template <class Exact>
 class ExactRun : ExactRunBase {
  public:
-  explicit ExactRun(Worker& worker) : ExactRunBase(worker), method_(plan_.tables<typename Exact::Tables>(), rates_, course_.stream) {}
+  explicit ExactRun(Worker& worker)
+      : ExactRunBase(worker), method_(plan_.tables<typename Exact::Tables>(), rates_, course_.stream) {}
 
   void run(std::uint64_t job) {
     begin(job);
@@ -79,7 +81,8 @@ class ExactRun : ExactRunBase {
     if (course_.is_over()) return;
     worker_.tick(std::ssize(network_.laws) / 4);
     method_.start(course_.now());
-    const bool is_plain = network_.timed.empty() && !clocks_ && plan_.mixed_conditions.empty() && !worker_.sink.follows_path();
+    const bool is_plain =
+        network_.timed.empty() && !clocks_ && plan_.mixed_conditions.empty() && !worker_.sink.follows_path();
     is_plain ? loop<true>() : loop<false>();
   }
 
@@ -90,7 +93,8 @@ class ExactRun : ExactRunBase {
 
   JUMPCHAIN_INLINE void apply(std::uint32_t reaction, double* x) const {
     for (const Amount& update : plan_.updates[reaction]) {
-      if (x[update.species] > kMaxCount - update.count) [[unlikely]] network_.refuse_overflow(reaction, update.species, {x});
+      if (x[update.species] > kMaxCount - update.count) [[unlikely]]
+        network_.refuse_overflow(reaction, update.species, {x});
       x[update.species] += update.count;
     }
     x[plan_.fired] += 1;
@@ -106,22 +110,23 @@ class ExactRun : ExactRunBase {
       worker_.tick(method_.cost());
       const double u = is_timed ? course_.stream.uniform() : 0;
       Proposal next = method_.propose(time);
-      Detour detour = Detour::kNone;
+      Detour detour = Detour::kClear;
       if (next.time >= course_.limit() || (is_timed && next.time >= window_.end()) || always_looks) [[unlikely]] {
         detour = look_before(next);
         if (detour == Detour::kOver) return;
         if (detour == Detour::kAnythingChanged) refresh_all();
         if (detour == Detour::kBoundsChanged) method_.refresh(network_.timed_reactions, time);
-        if (detour != Detour::kNone && detour != Detour::kSojournEnds) continue;
+        if (detour != Detour::kClear && detour != Detour::kSojournEnds) continue;
       }
       time = next.time;
-      if (detour == Detour::kNone) method_.take(next);
+      if (detour == Detour::kClear) method_.take(next);
       if (next.reaction == kNone) continue;
-      if (detour == Detour::kNone) stall_.step(network_, {x}, next.reaction);
+      if (detour == Detour::kClear) stall_.step(network_, {x}, next.reaction);
       if (is_timed && network_.laws[next.reaction].timed != kNone && !rates_.accepts(next.reaction, u)) {
         const bool narrows = ++x[plan_.rejections] >= Window::kMostRejections;
         if (narrows) open_window(window_, course_, plan_);
-        method_.refresh(narrows ? std::span<const std::uint32_t>(network_.timed_reactions) : std::span(&next.reaction, 1), time);
+        method_.refresh(
+            narrows ? std::span<const std::uint32_t>(network_.timed_reactions) : std::span(&next.reaction, 1), time);
         continue;
       }
       apply(next.reaction, x);

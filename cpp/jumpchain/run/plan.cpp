@@ -59,7 +59,8 @@ void Plan::add_conditions(Compiler& compiler, const Options& options) {
   for (const Event& event : network.events) {
     if (event.condition == kNone) continue;
     conditions.push_back(event.condition);
-    if ((graph[event.condition].reads & kReadsState) != 0) raise_on(graph.make(Op::kNotEqual, event.condition, changing(event.held)));
+    if ((graph[event.condition].reads & kReadsState) != 0)
+      raise_on(graph.make(Op::kNotEqual, event.condition, changing(event.held)));
   }
   if (any != kNone) alarm = compiler.compile(any);
 
@@ -82,7 +83,8 @@ void Plan::add_conditions(Compiler& compiler, const Options& options) {
 void Plan::add_records(Compiler& compiler, const Options& options) {
   const auto node_named = [&](const std::string& name) {
     const auto entry = network.scope.names.find(name);
-    if (entry == network.scope.names.end()) throw ModelError("record: unknown name " + quote(name) + network.scope.nearest(name));
+    if (entry == network.scope.names.end())
+      throw ModelError("record: unknown name " + quote(name) + network.scope.nearest(name));
     return entry->second;
   };
   for (const std::string& name : options.counts) {

@@ -24,7 +24,11 @@ struct Cancelled {};
 class Team {
  public:
   Team(const Plan& plan, const Request& request, const SinkMaker& make_sink, const Monitor& monitor)
-      : plan_(plan), request_(request), make_sink_(make_sink), monitor_(monitor), next_job_(request.first_job),
+      : plan_(plan),
+        request_(request),
+        make_sink_(make_sink),
+        monitor_(monitor),
+        next_job_(request.first_job),
         progress_(std::clamp<std::uint64_t>(request.end_job - request.first_job, 1, std::max(request.threads, 1U))),
         batch_(std::clamp<std::uint64_t>((request.end_job - request.first_job) / (progress_.size() * 1024), 1, 64)) {}
 
@@ -44,7 +48,8 @@ class Team {
  private:
   class Member final : public Worker {
    public:
-    Member(Team& team, std::size_t rank, Sink& its_sink) : Worker(team.plan_, team.request_, its_sink), team_(team), rank_(rank) {}
+    Member(Team& team, std::size_t rank, Sink& its_sink)
+        : Worker(team.plan_, team.request_, its_sink), team_(team), rank_(rank) {}
 
     void publish() {
       Progress now = finished;
@@ -164,7 +169,8 @@ class Team {
 void check(const Plan& plan, const Request& request) {
   const std::span<const double> times = request.times;
   const auto is_out_of_order = [](double earlier, double later) { return !(earlier < later); };
-  if (times.empty() || !(times[0] >= request.start) || std::ranges::adjacent_find(times, is_out_of_order) != times.end()) {
+  if (times.empty() || !(times[0] >= request.start) ||
+      std::ranges::adjacent_find(times, is_out_of_order) != times.end()) {
     throw ModelError("output times must increase, and none may come before the start");
   }
   if (request.runs == 0 || request.end_job <= request.first_job) throw ModelError("there must be at least one run");
@@ -175,8 +181,9 @@ void check(const Plan& plan, const Request& request) {
   }
   if (!request.resumes) return;
   if (const std::string obstacle = plan.network.obstacle_to_resuming(); !obstacle.empty()) {
-    throw ModelError("counts alone cannot carry this model's state, because " + obstacle +
-                     "; run it from the beginning, in one call of simulate with an exact method such as 'next-reaction'");
+    throw ModelError(
+        "counts alone cannot carry this model's state, because " + obstacle +
+        "; run it from the beginning, in one call of simulate with an exact method such as 'next-reaction'");
   }
 }
 

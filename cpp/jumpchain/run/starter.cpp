@@ -27,7 +27,9 @@ std::span<const double> Starter::registers_for(std::uint64_t point) {
 void Starter::prepare_parameters(Registers x) {
   const Network& network = plan_.network;
   network.initialize(x, request_.start, request_.overridden);
-  const auto is_past = [&](const Appointment& due) { return due.time < request_.start || (request_.resumes && due.time == request_.start); };
+  const auto is_past = [&](const Appointment& due) {
+    return due.time < request_.start || (request_.resumes && due.time == request_.start);
+  };
   first_appointment_ = std::ranges::partition_point(network.timetable, is_past) - network.timetable.begin();
   if (request_.resumes && !network.events.empty()) replay_timed_events(x);
   execute(plan_.setup, x);
@@ -63,14 +65,17 @@ void Starter::check_count(Slot species, double& count) const {
   const Network& network = plan_.network;
   if (count > 0 && count <= kMaxCount && count == static_cast<double>(static_cast<std::int64_t>(count))) return;
   const bool is_fixed = network.is_fixed[species];
-  const bool is_rounded = request_.rounds_starts && count > 0 && !std::ranges::binary_search(request_.overridden, species);
+  const bool is_rounded =
+      request_.rounds_starts && count > 0 && !std::ranges::binary_search(request_.overridden, species);
   count = is_fixed ? count + 0.0 : is_rounded ? std::floor(count + 0.5) : snapped(count);
   const char* problem = !(count >= 0 && count < kInfinity) ? "counts must be finite and not negative"
                         : is_fixed                         ? nullptr
                         : count > kMaxCount                ? "counts go up to 2^53; use mean_field"
-                        : count != std::floor(count)       ? "stochastic runs need whole numbers; round it, or use mean_field"
-                                                           : nullptr;
-  if (problem != nullptr) throw ModelError("the initial count of " + quote(network.names[species]) + " is " + show(count) + ", but " + problem);
+                        : count != std::floor(count) ? "stochastic runs need whole numbers; round it, or use mean_field"
+                                                     : nullptr;
+  if (problem != nullptr)
+    throw ModelError("the initial count of " + quote(network.names[species]) + " is " + show(count) + ", but " +
+                     problem);
 }
 
 }  // namespace jumpchain

@@ -25,7 +25,8 @@ Method choose_method(const Network& network) {
 void work(Worker& worker) {
   switch (worker.request.method) {
     case Method::kDirect:
-      return SmallDirect::suits(worker.plan.network) ? work_one_by_one<SmallDirect>(worker) : work_one_by_one<Direct>(worker);
+      return SmallDirect::suits(worker.plan.network) ? work_one_by_one<SmallDirect>(worker)
+                                                     : work_one_by_one<Direct>(worker);
     case Method::kFirstReaction:
       return work_one_by_one<FirstReaction>(worker);
     case Method::kNextReaction:

@@ -12,7 +12,11 @@ class Course;
 class Worker : public Pulse {
  public:
   Worker(const Plan& its_plan, const Request& its_request, Sink& its_sink)
-      : plan(its_plan), request(its_request), sink(its_sink), starter(its_plan, its_request), intervals(its_plan.network.time) {}
+      : plan(its_plan),
+        request(its_request),
+        sink(its_sink),
+        starter(its_plan, its_request),
+        intervals(its_plan.network.time) {}
 
   const Plan& plan;
   const Request& request;
