@@ -20,6 +20,9 @@ double interpolate(const std::vector<double>& from, const std::vector<double>& t
 
 const char* Duration::fault() const {
   if (family_ == Family::kFixed) return first_ >= 0 ? nullptr : "the value must not be negative";
+  if (family_ == Family::kTable) {
+    return table_.times.size() > 1 && table_.times.size() == table_.hazards.size() ? nullptr : "it needs two knots";
+  }
   if (!std::isfinite(first_) || !std::isfinite(second_)) return "the arguments must be finite";
   switch (family_) {
     case Family::kExponential:
@@ -28,9 +31,7 @@ const char* Duration::fault() const {
       return second_ > 0 ? nullptr : "sigma must be positive";
     case Family::kUniform:
       return first_ >= 0 && second_ >= first_ ? nullptr : "it needs 0 <= low <= high";
-    case Family::kTable:
-      return table_.times.size() > 1 && table_.times.size() == table_.hazards.size() ? nullptr
-                                                                                     : "it needs two knots or more";
+
     default:
       return first_ > 0 && second_ > 0 ? nullptr : "shape and scale must be positive";
   }
