@@ -13,6 +13,7 @@ from jumpchain.simulation import simulate, trajectory
 from jumpchain.sojourns import Exponential, Fixed, Gamma, LogNormal, Uniform, Weibull
 
 if TYPE_CHECKING:
+    from jumpchain.formats import load
     from jumpchain.intervals import Estimate, estimate
 
 __version__ = "0.1.0"
@@ -21,6 +22,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Estimate": "intervals",
     "estimate": "intervals",
+    "load": "formats",
 }
 
 __all__ = [
@@ -40,6 +42,7 @@ __all__ = [
     "Uniform",
     "Weibull",
     "estimate",
+    "load",
     "simulate",
     "trajectory",
 ]

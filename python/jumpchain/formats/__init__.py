@@ -1,0 +1,52 @@
+"""Model files: SBML, Antimony and BioNetGen .net."""
+
+import os
+import re
+import warnings
+
+from jumpchain.errors import ModelError
+from jumpchain.files import path_text
+from jumpchain.formats.source import Source, read_source
+from jumpchain.inputs import as_finite, show
+from jumpchain.model import Model
+
+__all__ = ["load"]
+
+
+def load(path: str | os.PathLike[str], *, molecules_per_unit: float | None = None) -> Model:
+    """Read a model from an SBML, Antimony or BioNetGen `.net` file, which may be gzipped.
+
+    Args:
+        path: The file. Its content tells the format where its extension does not.
+        molecules_per_unit: How many molecules one unit of the file's amounts stands for. It scales amounts and rate
+            laws together and overrides the units that the file declares.
+
+    Raises:
+        ModelError: The file is unreadable, or holds something that a jump process cannot express.
+    """
+    scale = None if molecules_per_unit is None else _positive(molecules_per_unit)
+    source = read_source(path_text(path))
+    model = _read(source, scale)
+    for message in source.warnings:
+        warnings.warn(f"{source.path}: {message}", stacklevel=2)
+    return model
+
+
+def _positive(value: object) -> float:
+    if (number := as_finite(value, "molecules_per_unit")) <= 0:
+        raise ModelError(f"molecules_per_unit must be positive, not {show(number)}")
+    return number
+
+
+def _read(source: Source, scale: float | None) -> Model:
+    if re.match(r"\s*<", source.text) or source.extension in (".xml", ".sbml"):
+        from jumpchain.formats.sbml import read_sbml
+
+        return read_sbml(source, scale)
+    if source.extension in (".net", ".bngl") or re.search(r"(?m)^[ \t]*begin (species|parameters)\b", source.text):
+        from jumpchain.formats.net import read_net
+
+        return read_net(source, scale)
+    from jumpchain.formats.antimony import read_antimony
+
+    return read_antimony(source, scale)
