@@ -22,7 +22,7 @@ add_library(
   run/agenda.cpp
   run/array_sink.cpp
   run/course.cpp
-  run/exact_run.cpp
+  run/lane_run.cpp
   run/path.cpp
   run/plan.cpp
   run/simulate.cpp
@@ -36,4 +36,22 @@ target_include_directories(jumpchain_core PUBLIC $<BUILD_INTERFACE:${PROJECT_SOU
 # A fused multiply-add rounds differently, and only some processors have one.
 target_compile_options(jumpchain_core PUBLIC -ffp-contract=off PRIVATE -fno-math-errno)
 target_link_libraries(jumpchain_core PUBLIC Threads::Threads)
+
+# Kernels are compiled once for each instruction set. They are always optimised, so that no inline function from
+# outside that set's namespace is left for the linker to share.
+set(kernels methods/direct_lanes.cpp)
+set(instruction_sets baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
+  list(APPEND instruction_sets avx2 avx512)
+  set(avx2_options -mavx2)
+  set(avx512_options -mavx512f -mavx512dq)
+endif()
+foreach(isa IN LISTS instruction_sets)
+  add_library(jumpchain_${isa} OBJECT ${kernels})
+  target_compile_features(jumpchain_${isa} PRIVATE cxx_std_20)
+  target_include_directories(jumpchain_${isa} PRIVATE ${PROJECT_SOURCE_DIR}/cpp)
+  target_compile_definitions(jumpchain_${isa} PRIVATE JUMPCHAIN_ISA=${isa})
+  target_compile_options(jumpchain_${isa} PRIVATE -O3 -ffp-contract=off -fno-math-errno ${${isa}_options})
+  target_sources(jumpchain_core PRIVATE $<TARGET_OBJECTS:jumpchain_${isa}>)
+endforeach()
 add_subdirectory(analysis)

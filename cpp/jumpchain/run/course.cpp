@@ -39,7 +39,7 @@ void Course::begin(std::uint64_t job) {
 void Course::adopt(Course& other) {
   stream = other.stream;
   std::swap(agenda_, other.agenda_);
-  std::swap(seat_, other.seat_);
+  seat_ = other.seat_;
   worker_.blamed_job = job_ = other.job_;
   rows_ = other.rows_;
   row_ = other.row_;
@@ -108,6 +108,7 @@ void Course::end_at_cap() {
 }
 
 void Course::record_before(double time) {
+  worker_.blamed_job = job_;
   while (times_[row_] < time || time == kInfinity) {
     write_row();
     if (++row_ < times_.size()) continue;

@@ -22,10 +22,8 @@ class Course {
 
   // Sets the registers and the stream, and runs what is due at the start. The run may be over at once.
   void begin(std::uint64_t job);
-  // Takes over a run from another course, whose registers the caller copies.
+  // Takes over a run, and its seat, from another course, whose registers the caller copies.
   void adopt(Course& other);
-  // Leaves the run unfinished, to be begun again.
-  void abandon() { is_over_ = true; }
 
   bool is_over() const { return is_over_; }
   std::uint64_t job() const { return job_; }

@@ -2,77 +2,38 @@
 #pragma once
 
 #include "jumpchain/limits.hpp"
-#include "jumpchain/run/course.hpp"
+#include "jumpchain/run/exact_course.hpp"
+#include "jumpchain/run/stall_watch.hpp"
 
 namespace jumpchain {
 
-// Starts the next window of a run whose rates depend on time.
-inline void open_window(Window& window, const Course& course, const Plan& plan) {
-  window.open(course.x, course.agenda().next_appointment(), std::exchange(course.x[plan.rejections], 0));
-}
-
-// Throws SimulationError if very many steps have hardly moved the clock: an explosion, or a rate beyond its resolution.
-class StallWatch {
- public:
-  static constexpr std::int64_t kSteps = 1 << 25;
-  // Mean steps this small, relative to the time, are within a few roundings of zero.
-  static constexpr double kLeastStep = 0x1p-50;
-
-  void restart(double now) {
-    steps_left_ = kSteps;
-    since_ = now;
-  }
-  void step(const Network& network, Registers x, std::uint32_t reaction) {
-    if (--steps_left_ == 0) [[unlikely]]
-      check(network, x, reaction);
-  }
-
- private:
-  void check(const Network& network, Registers x, std::uint32_t reaction);
-
-  std::int64_t steps_left_ = kSteps;
-  double since_ = 0;
-};
-
-// Everything about the run that is the same for every method.
-class ExactRunBase {
- public:
-  explicit ExactRunBase(Worker& worker);
-
- protected:
-  enum class Detour : std::uint8_t { kClear, kOver, kAnythingChanged, kBoundsChanged, kSojournEnds };
-
-  // Deals with whatever comes before `proposal`, which becomes the sojourn that ends if that is what does.
-  Detour look_before(Proposal& proposal);
-  // Answers the plan's alarm after a firing. Returns whether more than that firing has changed.
-  bool answer_alarm();
-  void begin(std::uint64_t job);
-  void adopt(Course& course, const Window& window);
-
-  Worker& worker_;
-  const Plan& plan_;
-  const Network& network_;
-  std::vector<double> registers_;
-  Course course_;
-  Window window_;
-  Rates rates_;
-  std::optional<SojournClocks> clocks_;
-  StallWatch stall_;
-};
-
 template <class Exact>
-class ExactRun : ExactRunBase {
+class ExactRun {
  public:
   explicit ExactRun(Worker& worker)
-      : ExactRunBase(worker), method_(plan_.tables<typename Exact::Tables>(), rates_, course_.stream) {}
-
-  void run(std::uint64_t job) {
-    begin(job);
-    go_on();
+      : worker_(worker),
+        plan_(worker.plan),
+        network_(plan_.network),
+        registers_(plan_.image.size()),
+        course_(worker, 0, {registers_.data()}),
+        rates_(network_, registers_.data(), course_.window),
+        method_(plan_.tables<typename Exact::Tables>(), rates_, course_.stream) {
+    if (!network_.sojourns.empty()) course_.clocks = &clocks_.emplace(network_, course_.x, course_.stream, worker);
   }
+
+  // Runs the worker's jobs until none is left.
+  void run_all() {
+    for (std::uint64_t job = 0; worker_.take(job);) {
+      course_.begin(job);
+      go_on();
+    }
+  }
+
   // Finishes a run that began elsewhere.
-  void finish(Course& course, const Window& window) {
-    adopt(course, window);
+  void finish(ExactCourse& other) {
+    for (Slot slot = 0; slot < registers_.size(); ++slot) registers_[slot] = other.x[slot];
+    course_.adopt(other);
+    course_.window = other.window;
     go_on();
   }
 
@@ -80,15 +41,23 @@ class ExactRun : ExactRunBase {
   void go_on() {
     if (course_.is_over()) return;
     worker_.tick(std::ssize(network_.laws) / 4);
+    stall_.restart(course_.now());
     method_.start(course_.now());
     const bool is_plain =
         network_.timed.empty() && !clocks_ && plan_.mixed_conditions.empty() && !worker_.sink.follows_path();
     is_plain ? loop<true>() : loop<false>();
   }
 
-  void refresh_all() {
-    method_.refresh_all(course_.now());
+  [[gnu::noinline]] void catch_up(Detour detour) {
+    if (detour == Detour::kAnythingChanged) method_.refresh_all(course_.now());
+    if (detour == Detour::kBoundsChanged) method_.refresh(network_.timed_reactions, course_.now());
     worker_.tick(std::ssize(network_.laws) / 4);
+  }
+
+  [[gnu::noinline]] void reject(std::uint32_t reaction) {
+    if (++registers_[plan_.rejections] < Window::kMostRejections) return method_.refresh({&reaction, 1}, course_.now());
+    course_.open_window();
+    catch_up(Detour::kBoundsChanged);
   }
 
   JUMPCHAIN_INLINE void apply(std::uint32_t reaction, double* x) const {
@@ -101,51 +70,52 @@ class ExactRun : ExactRunBase {
   }
 
   template <bool kIsPlain>
-  void loop() {
+  [[gnu::noinline]] void loop() {
     double* const x = registers_.data();
     double& time = x[network_.time];
     const bool is_timed = !kIsPlain && !network_.timed.empty();
-    const bool always_looks = !kIsPlain && (clocks_ || !plan_.mixed_conditions.empty());
-    for (;;) {
+    const bool has_clocks = !kIsPlain && clocks_;
+    const bool always_looks = !kIsPlain && !plan_.mixed_conditions.empty();
+    while (!course_.is_over()) {
       worker_.tick(method_.cost());
       const double u = is_timed ? course_.stream.uniform() : 0;
       Proposal next = method_.propose(time);
+      const bool ends_sojourn = has_clocks && course_.clocks->next().time <= next.time;
+      if (ends_sojourn) next = course_.clocks->next();
       Detour detour = Detour::kClear;
-      if (next.time >= course_.limit() || (is_timed && next.time >= window_.end()) || always_looks) [[unlikely]] {
-        detour = look_before(next);
-        if (detour == Detour::kOver) return;
-        if (detour == Detour::kAnythingChanged) refresh_all();
-        if (detour == Detour::kBoundsChanged) method_.refresh(network_.timed_reactions, time);
-        if (detour != Detour::kClear && detour != Detour::kSojournEnds) continue;
+      if (next.time >= course_.limit() || (is_timed && next.time >= course_.window.end()) || always_looks)
+          [[unlikely]] {
+        detour = course_.look_before(next.time);
+      }
+      if (detour != Detour::kClear) [[unlikely]] {
+        catch_up(detour);
+        continue;
       }
       time = next.time;
-      if (detour == Detour::kClear) method_.take(next);
+      if (!ends_sojourn) method_.take(next);
       if (next.reaction == kNone) continue;
-      if (detour == Detour::kClear) stall_.step(network_, {x}, next.reaction);
+      if (!ends_sojourn) stall_.step(network_, {x}, next.reaction);
       if (is_timed && network_.laws[next.reaction].timed != kNone && !rates_.accepts(next.reaction, u)) {
-        const bool narrows = ++x[plan_.rejections] >= Window::kMostRejections;
-        if (narrows) open_window(window_, course_, plan_);
-        method_.refresh(
-            narrows ? std::span<const std::uint32_t>(network_.timed_reactions) : std::span(&next.reaction, 1), time);
+        reject(next.reaction);
         continue;
       }
       apply(next.reaction, x);
-      if constexpr (!kIsPlain) {
-        if (clocks_) clocks_->fired(next.reaction);
-        if (worker_.sink.follows_path()) worker_.sink.note(next.reaction, x);
-      }
-      if (plan_.alarm && evaluate(*plan_.alarm, {x}) != 0) [[unlikely]] {
-        const bool has_changed = answer_alarm();
-        if (course_.is_over()) return;
-        if (has_changed) {
-          refresh_all();
-          continue;
-        }
-      }
-      method_.fired(next.reaction, time);
+      if (has_clocks) course_.clocks->fired(next.reaction);
+      if (!kIsPlain && worker_.sink.follows_path()) worker_.sink.note(next.reaction, x);
+      if (plan_.alarm && evaluate(*plan_.alarm, {x}) != 0) [[unlikely]]
+        detour = course_.answer_alarm();
+      detour == Detour::kClear ? method_.fired(next.reaction, time) : catch_up(detour);
     }
   }
 
+  Worker& worker_;
+  const Plan& plan_;
+  const Network& network_;
+  std::vector<double> registers_;
+  ExactCourse course_;
+  Rates rates_;
+  std::optional<SojournClocks> clocks_;
+  StallWatch stall_;
   Exact method_;
 };
 

@@ -5,15 +5,17 @@
 #include "jumpchain/methods/first_reaction.hpp"
 #include "jumpchain/methods/next_reaction.hpp"
 #include "jumpchain/run/exact_run.hpp"
+#include "jumpchain/run/lane_run.hpp"
 #include "jumpchain/run/simulate.hpp"
 
 namespace jumpchain {
 namespace {
 
-template <class Exact>
-void work_one_by_one(Worker& worker) {
-  ExactRun<Exact> exact(worker);
-  for (std::uint64_t job = 0; worker.take(job);) exact.run(job);
+template <class OneRun>
+void work_directly(Worker& worker) {
+  ExactRun<OneRun> alone(worker);
+  if (!pays_to_use_lanes(worker.plan, worker.request)) return alone.run_all();
+  run_in_lanes(worker, [&](ExactCourse& course) { alone.finish(course); });
 }
 
 }  // namespace
@@ -25,12 +27,12 @@ Method choose_method(const Network& network) {
 void work(Worker& worker) {
   switch (worker.request.method) {
     case Method::kDirect:
-      return SmallDirect::suits(worker.plan.network) ? work_one_by_one<SmallDirect>(worker)
-                                                     : work_one_by_one<Direct>(worker);
+      return SmallDirect::suits(worker.plan.network) ? work_directly<SmallDirect>(worker)
+                                                     : work_directly<Direct>(worker);
     case Method::kFirstReaction:
-      return work_one_by_one<FirstReaction>(worker);
+      return ExactRun<FirstReaction>(worker).run_all();
     case Method::kNextReaction:
-      return work_one_by_one<NextReaction>(worker);
+      return ExactRun<NextReaction>(worker).run_all();
     default:
       throw ModelError("this method is not available");
   }
