@@ -153,6 +153,6 @@ def parts_of(model):
 
 
 def one_run(model, times):
-    """Each name's values over time, for a model with nothing random in it."""
+    """Each name's values over time, from a fixed seed."""
     result = jc.simulate(model, times, seed=1)
     return {name: result[name][0].tolist() for name in (*model.species, *model.derived)}

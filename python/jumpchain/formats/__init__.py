@@ -1,8 +1,11 @@
 """Model files: SBML, Antimony and BioNetGen .net."""
 
+import gc
 import os
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from jumpchain.errors import ModelError
 from jumpchain.files import path_text
@@ -26,10 +29,23 @@ def load(path: str | os.PathLike[str], *, molecules_per_unit: float | None = Non
     """
     scale = None if molecules_per_unit is None else _positive(molecules_per_unit)
     source = read_source(path_text(path))
-    model = _read(source, scale)
+    with _without_garbage_collection():
+        model = _read(source, scale)
     for message in source.warnings:
         warnings.warn(f"{source.path}: {message}", stacklevel=2)
     return model
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """A large model is millions of new objects that all stay alive; searching them for cycles is wasted time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _positive(value: object) -> float:

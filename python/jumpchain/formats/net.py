@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
+from jumpchain.equation import Side
 from jumpchain.errors import ModelError
 from jumpchain.formats.draft import Draft
 from jumpchain.formats.formula import TOO_DEEP, Formula, call, text_of, unused_name, value_of
@@ -28,12 +29,6 @@ class _Entry(NamedTuple):
     value: str
 
 
-class _Side(NamedTuple):
-    names: tuple[str, ...]  # in the file's order, which the saturating laws depend on
-    terms: tuple[tuple[str, int], ...]
-    counts: tuple[int, ...]
-
-
 def read_net(source: Source, molecules_per_unit: float | None) -> Model:
     return _Reader(source, molecules_per_unit or 1.0).model()
 
@@ -44,8 +39,8 @@ class _Reader:
         self._draft = Draft(source.place)
         self._line = 0
         self._species: dict[str, str] = {}  # by index and by pattern
-        self._sides: dict[str, _Side] = {}
-        self._rates: dict[tuple[str, tuple[int, ...]], float | str] = {}
+        self._sides: dict[str, Side] = {}
+        self._rates: dict[tuple[str | int, ...], float | str] = {}
         self._taken: set[str] = set()
 
     def model(self) -> Model:
@@ -146,33 +141,38 @@ class _Reader:
             terms.append(call("*", factor, self._member(key)))
         return call("+", *terms)
 
-    def _side(self, text: str) -> _Side:
-        side = self._sides.get(text)
-        if side is None:
-            names = tuple([self._member(key) for key in text.split(",") if key != "0"])
-            counts = dict.fromkeys(names, 1)
-            if len(counts) < len(names):
-                counts = Counter(names)
-            side = self._sides[text] = _Side(names, tuple(counts.items()), tuple(counts.values()))
+    def _members(self, text: str) -> list[str]:
+        """In the file's order, which the saturating laws depend on."""
+        return [self._species.get(key) or self._member(key) for key in text.split(",") if key != "0"]
+
+    def _side(self, text: str) -> Side:
+        names = self._members(text)
+        distinct = len(set(names)) == len(names)
+        side = self._sides[text] = tuple([(name, 1) for name in names] if distinct else Counter(names).items())
         return side
 
     def _reaction(self, text: str, read: Callable[[str], Formula]) -> Reaction:
+        """Runs for each of up to millions of lines, which share far fewer sides and rate constants."""
         fields = text.split(None, 3)
-        if len(fields) == 4 and (fields[1][-1] == "," or fields[2][-1] == ","):
+        if ", " in text or ",\t" in text:
             fields = re.sub(r",\s+", ",", text).split(None, 3)
-        if len(fields) < 4 or not _INDEX.fullmatch(fields[0]):
+        if len(fields) < 4 or not fields[0].isdecimal():
             raise ModelError(f"expected 'index reactants products rate', not {text[:60]!r}")
-        name, left, right = f"R{fields[0]}", self._side(fields[1]), self._side(fields[2])
-        # Thousands of reactions share a few rate constants.
-        key = (fields[3], left.counts)
-        if key not in self._rates:
-            law = read_law(fields[3], left.names, read, self._scale)
-            if not law.mass_action:
-                return Reaction.from_terms(left.terms, right.terms, propensity=value_of(law.formula), name=name)
-            if law.reads_reactants:
-                rate = unused_name(f"{name}_rate", self._taken)
-                self._taken.add(rate)
-                self._draft.add_derived(rate, text_of(law.formula), self._line)
-                return Reaction.from_terms(left.terms, right.terms, rate=rate, name=name)
-            self._rates[key] = value_of(law.formula)
-        return Reaction.from_terms(left.terms, right.terms, rate=self._rates[key], name=name)
+        index, reactants, products, law = fields
+        name = "R" + index
+        left = self._sides.get(reactants) or self._side(reactants)
+        right = self._sides.get(products) or self._side(products)
+        key = (law, *[count for _, count in left])
+        rate, propensity = self._rates.get(key), None
+        if rate is None:
+            formula, mass_action, reads_reactants = read_law(law, self._members(reactants), read, self._scale)
+            if not mass_action:
+                propensity = value_of(formula)
+            elif reads_reactants:
+                self._taken.add(rate := unused_name(f"{name}_rate", self._taken))
+                self._draft.add_derived(rate, text_of(formula), self._line)
+            else:
+                rate = self._rates[key] = value_of(formula)
+        reaction = Reaction.__new__(Reaction)  # `from_terms` would merge the sides again
+        reaction._define(None, left, right, rate, propensity, name=name)
+        return reaction

@@ -30,7 +30,7 @@ def read_blocks(source: Source) -> dict[str, list[Line]]:
     blocks: dict[str, list[Line]] = {}
     current, opened_at, last = "", 0, 0
     for last, text in _lines(source):
-        delimiter = _DELIMITER.fullmatch(text)
+        delimiter = None if text[0].isdigit() else _DELIMITER.fullmatch(text)
         if not delimiter:
             if current:
                 blocks[current].append((last, text))
@@ -70,8 +70,10 @@ def _lines(source: Source) -> Iterator[Line]:
         if text.endswith("\\"):
             parts.append(text[:-1])
             continue
-        if text := ("".join(parts) + text).strip():
-            yield number - len(parts), text
-        parts.clear()
+        first = number
+        if parts:
+            first, text, parts = number - len(parts), "".join(parts) + text, []
+        if text := text.strip():
+            yield first, text
     if parts:
         raise source.error("the file is cut short: its last line is continued", number)
