@@ -170,7 +170,7 @@ def draw(rows: list[Row], path: Path) -> None:
     axes.set(xscale="log", xlabel="times faster than the fastest peer, one thread", ylim=(len(rows) - 0.5, -0.5))
     axes.xaxis.set_major_formatter("{x:g}×")
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, loc="upper right")
+    chart.legend(frameon=False, loc="outside upper center", ncols=2)
     chart.savefig(path, dpi=130)
 
 
