@@ -1,7 +1,126 @@
+// The kernels that work on a chain's matrix.
 #include "bindings.hpp"
+#include "jumpchain/analysis/elimination.hpp"
+#include "jumpchain/analysis/passage_times.hpp"
+#include "jumpchain/analysis/propagation.hpp"
+#include "jumpchain/analysis/sampling.hpp"
 
 namespace jumpchain::bindings {
+namespace {
 
-void bind_analysis(py::module_ module) { module.doc() = "Kernels of the analyses."; }
+using analysis::Elimination;
+using analysis::EliminationPlan;
+using analysis::Heartbeat;
+
+// An argument that is written in place.
+template <class T>
+using Output = py::array_t<T, py::array::c_style>;
+
+template <class T>
+std::span<T> writable(Output<T>& array) {
+  return {array.mutable_data(), static_cast<std::size_t>(array.size())};
+}
+
+// Holds the arrays of a SciPy CSR matrix while C++ reads them.
+struct Csr {
+  explicit Csr(const py::object& matrix)
+      : starts(matrix.attr("indptr")),
+        columns(matrix.attr("indices")),
+        values(matrix.attr("data")),
+        rows{view(starts), view(columns), view(values)} {}
+
+  Input<std::int64_t> starts;
+  Input<std::int32_t> columns;
+  Input<double> values;
+  analysis::SparseRows rows;
+};
+
+template <class Work>
+auto interruptibly(Work work) {
+  const py::gil_scoped_release released;
+  Heartbeat heartbeat(check_signals);
+  return work(heartbeat);
+}
+
+void bind_elimination(py::module_& module) {
+  py::class_<EliminationPlan, std::shared_ptr<EliminationPlan>>(module, "EliminationPlan")
+      .def(py::init([](const py::object& rates, const Input<std::int32_t>& classes, double memory) {
+        const Csr csr(rates);
+        return interruptibly([&](Heartbeat& heartbeat) {
+          return std::make_shared<EliminationPlan>(csr.rows, view(classes), memory, heartbeat);
+        });
+      }))
+      .def_readonly("entries", &EliminationPlan::entries)
+      .def_readonly("operations", &EliminationPlan::operations);
+
+  py::class_<Elimination>(module, "Elimination")
+      .def(py::init([](const std::shared_ptr<EliminationPlan>& plan, const Input<double>& exits, bool relative) {
+             const auto accuracy = relative ? Elimination::Accuracy::kRelative : Elimination::Accuracy::kAbsolute;
+             return interruptibly(
+                 [&](Heartbeat& heartbeat) { return Elimination(plan, view(exits), accuracy, heartbeat); });
+           }),
+           py::arg("plan"), py::arg("exits"), py::arg("relative") = true)
+      .def(
+          "solve",
+          [](const Elimination& self, Output<double> rows, bool from_left, const std::vector<std::int32_t>& units) {
+            const auto target = writable(rows);
+            interruptibly([&](Heartbeat& heartbeat) { self.solve(target, from_left, units, heartbeat); });
+            return rows;
+          },
+          py::arg("rows"), py::arg("from_left") = false, py::arg("units") = std::vector<std::int32_t>())
+      .def("stationary", [](const Elimination& self) {
+        Output<double> law(self.size());
+        const auto target = writable(law);
+        interruptibly([&](Heartbeat& heartbeat) { self.stationary(target, heartbeat); });
+        return law;
+      });
+
+  module.def("passage_times", [](const py::object& rates) {
+    const Csr csr(rates);
+    Output<double> times({csr.rows.size(), csr.rows.size()});
+    const auto target = writable(times);
+    interruptibly([&](Heartbeat& heartbeat) { analysis::passage_times(csr.rows, target, heartbeat); });
+    return times;
+  });
+}
+
+void bind_evolution(py::module_& module) {
+  module.def("propagate", [](const py::object& moves, double scale, const Input<double>& stay, const Input<double>& law,
+                             std::int64_t skipped, const Input<double>& weights, double cutoff) {
+    const Csr csr(moves);
+    Output<double> result(law.size(), law.data());
+    const auto target = writable(result);
+    const double dropped = interruptibly([&](Heartbeat& heartbeat) {
+      return analysis::propagate(csr.rows, scale, view(stay), target, skipped, view(weights), cutoff, heartbeat);
+    });
+    return py::make_tuple(result, dropped);
+  });
+
+  // `times` is None for a discrete chain.
+  module.def("sample",
+             [](const py::object& weights, const Input<double>& initial, const std::optional<Input<double>>& times,
+                std::size_t runs, std::size_t length, std::uint64_t seed_low, std::uint64_t seed_high) {
+               const Csr csr(weights);
+               const Seed seed{seed_low, seed_high};
+               Output<std::int64_t> paths({runs, length});
+               const auto target = writable(paths);
+               interruptibly([&](Heartbeat& heartbeat) {
+                 if (times) {
+                   analysis::sample_times(csr.rows, view(initial), view(*times), seed, target, heartbeat);
+                 } else {
+                   analysis::sample_steps(csr.rows, view(initial), length, seed, target, heartbeat);
+                 }
+               });
+               return paths;
+             });
+}
+
+}  // namespace
+
+void bind_analysis(py::module_ module) {
+  module.doc() = "Kernels of the analyses.";
+  bind_elimination(module);
+  bind_evolution(module);
+}
 
 }  // namespace jumpchain::bindings

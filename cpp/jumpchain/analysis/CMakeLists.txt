@@ -1,1 +1,7 @@
-# Sources of the analyses, added to jumpchain_core.
+target_sources(jumpchain_core PRIVATE
+  elimination.cpp
+  elimination_plan.cpp
+  passage_times.cpp
+  propagation.cpp
+  sampling.cpp
+)

@@ -1,0 +1,40 @@
+// Subtraction-free linear algebra on a sparse chain.
+#pragma once
+
+#include <memory>
+#include <variant>
+#include <vector>
+
+#include "jumpchain/analysis/elimination_plan.hpp"
+#include "jumpchain/analysis/wide.hpp"
+
+namespace jumpchain::analysis {
+
+// The factors of A = diag(exits + row sums of rates) - rates: minus a generator, or I - P, on some of its states.
+class Elimination {
+ public:
+  enum class Accuracy {
+    kRelative,  // of every entry of a result, however large or small; right-hand sides must not be negative
+    kAbsolute,  // plain doubles, in which what underflows is lost
+  };
+
+  Elimination(std::shared_ptr<const EliminationPlan> plan, std::span<const double> exits, Accuracy accuracy,
+              Heartbeat& heartbeat);
+
+  std::int32_t size() const { return plan_->size; }
+
+  // Replaces each row b of `rows` by the x with A x = b, or with x A = b if `from_left`. Unless `units` is empty, row r
+  // is then divided by its entry units[r], which works even where x itself would overflow.
+  void solve(std::span<double> rows, bool from_left, std::span<const std::int32_t> units, Heartbeat& heartbeat) const;
+
+  // For closed classes without exits: the stationary law of each, side by side in one vector.
+  void stationary(std::span<double> law, Heartbeat& heartbeat) const;
+
+ private:
+  std::shared_ptr<const EliminationPlan> plan_;
+  Accuracy accuracy_;
+  std::vector<std::int64_t> offsets_;  // by front: its pivot rows, then the pivot columns of its other rows
+  std::variant<std::vector<double>, std::vector<Wide>> factors_;
+};
+
+}  // namespace jumpchain::analysis
