@@ -1,5 +1,6 @@
 // The kernels that work on a chain's matrix.
-#include "bindings.hpp"
+#include "analysis.hpp"
+
 #include "jumpchain/analysis/elimination.hpp"
 #include "jumpchain/analysis/passage_times.hpp"
 #include "jumpchain/analysis/propagation.hpp"
@@ -11,15 +12,6 @@ namespace {
 using analysis::Elimination;
 using analysis::EliminationPlan;
 using analysis::Heartbeat;
-
-// An argument that is written in place.
-template <class T>
-using Output = py::array_t<T, py::array::c_style>;
-
-template <class T>
-std::span<T> writable(Output<T>& array) {
-  return {array.mutable_data(), static_cast<std::size_t>(array.size())};
-}
 
 // Holds the arrays of a SciPy CSR matrix while C++ reads them.
 struct Csr {
@@ -121,6 +113,7 @@ void bind_analysis(py::module_ module) {
   module.doc() = "Kernels of the analyses.";
   bind_elimination(module);
   bind_evolution(module);
+  bind_model_analyses(module);
 }
 
 }  // namespace jumpchain::bindings

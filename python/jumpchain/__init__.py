@@ -13,6 +13,10 @@ from jumpchain.simulation import simulate, trajectory
 from jumpchain.sojourns import Exponential, Fixed, Gamma, LogNormal, Uniform, Weibull
 
 if TYPE_CHECKING:
+    from jumpchain.analysis.continuous import ContinuousChain
+    from jumpchain.analysis.deterministic import mean_field
+    from jumpchain.analysis.discrete import MarkovChain
+    from jumpchain.analysis.master_equation import MasterEquation
     from jumpchain.formats import load
     from jumpchain.intervals import Estimate, estimate
 
@@ -20,18 +24,25 @@ __version__ = "0.1.0"
 
 # Imported on first use, to keep `import jumpchain` quick.
 _HOMES = {
+    "ContinuousChain": "analysis.continuous",
+    "MarkovChain": "analysis.discrete",
+    "MasterEquation": "analysis.master_equation",
+    "mean_field": "analysis.deterministic",
     "Estimate": "intervals",
     "estimate": "intervals",
     "load": "formats",
 }
 
 __all__ = [
+    "ContinuousChain",
     "Estimate",
     "Event",
     "Exponential",
     "Fixed",
     "Gamma",
     "LogNormal",
+    "MarkovChain",
+    "MasterEquation",
     "Model",
     "ModelError",
     "Path",
@@ -43,6 +54,7 @@ __all__ = [
     "Weibull",
     "estimate",
     "load",
+    "mean_field",
     "simulate",
     "trajectory",
 ]

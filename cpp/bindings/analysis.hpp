@@ -1,0 +1,19 @@
+// What the binding files of the analyses share.
+#pragma once
+
+#include "bindings.hpp"
+
+namespace jumpchain::bindings {
+
+// An argument that is written in place.
+template <class T>
+using Output = py::array_t<T, py::array::c_style>;
+
+template <class T>
+std::span<T> writable(Output<T>& array) {
+  return {array.mutable_data(), static_cast<std::size_t>(array.size())};
+}
+
+void bind_model_analyses(py::module_& module);
+
+}  // namespace jumpchain::bindings

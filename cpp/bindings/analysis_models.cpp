@@ -1,0 +1,145 @@
+// The kernels that work on a compiled network: the master equation and the mean field.
+#include <pybind11/functional.h>
+
+#include "analysis.hpp"
+#include "jumpchain/analysis/flow.hpp"
+#include "jumpchain/analysis/generator.hpp"
+
+namespace jumpchain::bindings {
+namespace {
+
+using analysis::Flow;
+using analysis::Generator;
+using analysis::Observable;
+using analysis::Setting;
+using analysis::StateSpace;
+using analysis::Survival;
+
+template <class Range>
+auto copy_of(const Range& values) {
+  return py::array_t<std::ranges::range_value_t<Range>>(std::ssize(values), values.data());
+}
+
+std::span<const double> row_of(const Input<double>& rows, py::ssize_t row) {
+  return view(rows).subspan(row * rows.shape(1), rows.shape(1));
+}
+
+void bind_shared(py::module_& module) {
+  py::class_<Setting>(module, "Setting")
+      .def(py::init(
+          [](double start, double end, std::vector<Slot> slots, std::vector<double> values, bool resumes, bool rounds) {
+            return Setting{start, end, std::move(slots), std::move(values), resumes, rounds, check_signals};
+          }));
+
+  py::class_<Observable>(module, "Observable")
+      .def(py::init<const Network&, const std::string&>())
+      .def("evaluate", [](const Observable& self, const Input<double>& parameters, const Input<double>& times,
+                          const Input<double>& states) {
+        Output<double> values(states.shape(0));
+        self.evaluate(view(parameters), view(times), view(states), writable(values));
+        return values;
+      });
+}
+
+void bind_master_equation(py::module_& module) {
+  py::class_<StateSpace>(module, "StateSpace")
+      .def(py::init([](const Network& network, const Setting& setting, const Input<double>& lows,
+                       const Input<double>& highs, std::int32_t most) {
+        const py::gil_scoped_release released;
+        return std::make_unique<StateSpace>(network, setting, view(lows), view(highs), most);
+      }))
+      .def_readonly("depends_on_time", &StateSpace::depends_on_time)
+      .def("states", [](const py::object& owner) {
+        const analysis::StateTable& table = owner.cast<const StateSpace&>().table;
+        return Output<double>({static_cast<std::size_t>(table.size()), table.width()}, table.rows().data(), owner);
+      });
+
+  py::class_<Generator>(module, "Generator")
+      .def(py::init<const Network&, const StateSpace&>(), py::keep_alive<1, 2>(), py::keep_alive<1, 3>())
+      .def("parameters", [](Generator& self) { return copy_of(self.parameters()); })
+      .def("epoch_end", &Generator::epoch_end)
+      .def("next_epoch", [](Generator& self, Output<double> law) { self.next_epoch(writable(law)); })
+      .def("next_break", &Generator::next_break)
+      .def("is_steady", &Generator::is_steady)
+      .def("transitions",
+           [](Generator& self, double time, const Input<double>& law) {
+             return py::make_tuple(copy_of(self.rates(time, view(law))), copy_of(self.columns), copy_of(self.starts));
+           })
+      .def("derivative", [](Generator& self, double time, const Input<double>& law) {
+        Output<double> change(law.size());
+        self.derivative(time, view(law), writable(change));
+        return change;
+      });
+}
+
+void bind_mean_field(py::module_& module) {
+  py::class_<Survival, std::shared_ptr<Survival>>(module, "Survival")
+      .def(py::init([](const Input<double>& ages, const Input<double>& shares, bool ends) {
+        return std::make_shared<Survival>(std::vector(view(ages).begin(), view(ages).end()),
+                                          std::vector(view(shares).begin(), view(shares).end()), ends);
+      }));
+
+  using Tabulate = std::function<std::shared_ptr<Survival>(std::size_t, const std::vector<double>&)>;
+  py::class_<Flow>(module, "Flow")
+      .def(py::init(
+               [](const Network& network, const Setting& setting, double rtol, double atol, const Tabulate& tabulate) {
+                 return std::make_unique<Flow>(network, setting, analysis::Tolerances{rtol, atol}, tabulate);
+               }),
+           py::keep_alive<1, 2>())
+      .def_property_readonly("has_cohorts", &Flow::has_cohorts)
+      .def_property_readonly("has_conditions",
+                             [](const Flow& self) { return !self.equations().watched.results.empty(); })
+      .def("initial", [](const Flow& self) { return copy_of(self.initial()); })
+      .def("parameters", [](const Flow& self) { return copy_of(self.parameters()); })
+      .def("arrive", [](Flow& self, double time, Output<double> y) { self.arrive(time, writable(y)); })
+      .def("next_break", &Flow::next_break)
+      .def("begin", &Flow::begin)
+      .def("fail", &Flow::fail)
+      .def("derivative",
+           [](Flow& self, double elapsed, const Input<double>& y) {
+             if (PyErr_CheckSignals() != 0)
+               throw py::error_already_set();  // no Python code runs between a solver's calls
+             Output<double> change(y.size());
+             self.derivative(elapsed, view(y), writable(change));
+             return change;
+           })
+      .def("jacobian",
+           [](Flow& self, double elapsed, const Input<double>& y) {
+             const analysis::Equations& equations = self.equations();
+             Output<double> entries(std::ssize(equations.rows));
+             self.jacobian(elapsed, view(y), writable(entries));
+             return py::make_tuple(entries, copy_of(equations.rows), copy_of(equations.column_starts));
+           })
+      .def("dense_jacobian",
+           [](Flow& self, double elapsed, const Input<double>& y) {
+             Output<double> matrix({y.size(), y.size()});
+             self.dense_jacobian(elapsed, view(y), writable(matrix));
+             return matrix;
+           })
+      .def("is_on_ramp",
+           [](Flow& self, double elapsed, const Input<double>& y) { return self.is_on_ramp(elapsed, view(y)); })
+      .def("first_crossed",
+           [](Flow& self, const Input<double>& elapsed, const Input<double>& rows) {
+             py::ssize_t row = 0;
+             while (row < elapsed.size() && !self.has_crossed(elapsed.at(row), row_of(rows, row))) ++row;
+             return row;
+           })
+      .def("observe", [](Flow& self, const Input<double>& elapsed, const Input<double>& rows) {
+        const std::size_t width = self.equations().network.species_count;
+        Output<double> counts({static_cast<std::size_t>(elapsed.size()), width});
+        for (py::ssize_t row = 0; row < elapsed.size(); ++row) {
+          self.observe(elapsed.at(row), row_of(rows, row), writable(counts).subspan(row * width, width));
+        }
+        return counts;
+      });
+}
+
+}  // namespace
+
+void bind_model_analyses(py::module_& module) {
+  bind_shared(module);
+  bind_master_equation(module);
+  bind_mean_field(module);
+}
+
+}  // namespace jumpchain::bindings

@@ -1,0 +1,85 @@
+// Who is in a species with sojourn times, by time of arrival, in the limit of large numbers.
+//
+// This is the history that the limit's integral equation needs (Kermack & McKendrick, Proc. R. Soc. A 115:700, 1927;
+// Pang & Pardoux, Ann. Appl. Probab. 32:1615, 2022), kept as in the escalator boxcar train (de Roos, Numer. Methods
+// Partial Differ. Equ. 4:173, 1988). Each step's arrivals form one cohort, evenly spread over the step.
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+namespace jumpchain::analysis {
+
+// For each exit, the probability of still being there some time after arrival and of leaving by that exit in the end.
+class Survival {
+ public:
+  // `shares` is `ages` by exits, and linear between the ages, which start at 0. If `ends`, all who are left go at the
+  // last age; otherwise they stay.
+  Survival(std::vector<double> ages, std::vector<double> shares, bool ends);
+
+  std::size_t exits() const { return exits_; }
+  // The age at which all who are left go, or infinity.
+  double limit() const { return limit_; }
+  std::span<const double> shares_at_arrival() const { return {shares_.data(), exits_}; }
+
+  // Adds `weight` times the mean of the shares over the ages [young, old] to `sums`. `cell` speeds up the next call.
+  void add_mean(double young, double old, double weight, std::size_t& cell, std::span<double> sums) const;
+
+ private:
+  void add_piece(std::size_t cell, double age, double weight, std::span<double> sums) const;
+
+  std::vector<double> ages_, shares_;
+  std::vector<double> integrals_;  // of the shares, up to each age
+  std::size_t exits_;
+  double limit_;
+};
+
+class Cohorts {
+ public:
+  using Table = std::shared_ptr<const Survival>;
+
+  explicit Cohorts(std::size_t exits) : present_(exits, 0) {}
+
+  Table arrivals;  // the table for those who arrive from now on
+
+  double count() const;
+  // Adds individuals who all arrive at `time`.
+  void add(double time, double count, const Table& table);
+  // Brings the number to `count`, by new arrivals or by taking from all cohorts alike.
+  void match(double time, double count);
+
+  // For a step, by exit: the rate at which those already here leave if nothing else takes them, and the constant hazard
+  // that leaves the right share of the step's own arrivals.
+  void plan_step(double from, double to, std::span<double> flows, std::span<double> hazards);
+  // Ends the step, perhaps early: other reactions have spared the share `spared`, and `count` are here now.
+  void end_step(double from, double to, double spared, double count);
+
+  // When the next of those who arrived together leave together.
+  double next_departure() const;
+  // Removes all such cohorts that are due, and adds their numbers to `leaving` by exit.
+  void depart(double time, std::span<double> leaving);
+
+ private:
+  struct Cohort {
+    double first, last;  // times of arrival
+    double weight;       // the number that arrived, less what other reactions took
+    const Survival* table;
+    std::size_t cell = 0;
+
+    double departure() const;
+    void add_present(double time, std::span<double> sums);
+  };
+
+  void keep(const Cohort& cohort, const Table& table);
+  void scale(double factor);
+  std::vector<double> present_at(double time);
+
+  std::vector<Cohort> cohorts_;
+  std::vector<Table> tables_;    // that cohorts point to
+  std::vector<double> present_;  // by exit
+  std::vector<double> planned_;  // the same at `planned_time_`
+  double planned_time_ = 0;
+};
+
+}  // namespace jumpchain::analysis

@@ -1,0 +1,217 @@
+#include "jumpchain/analysis/equations.hpp"
+
+#include <algorithm>
+#include <map>
+
+#include "jumpchain/analysis/derivatives.hpp"
+#include "jumpchain/analysis/softening.hpp"
+
+namespace jumpchain::analysis {
+namespace {
+
+using enum Op;
+
+// Ramps are this many tolerances wide, so that the integrator resolves them.
+constexpr double kRampWidth = 10;
+// A share of the duration that is too short to matter, and still a good many doubles long.
+constexpr double kInstant = 1e-12;
+
+class Builder {
+ public:
+  Builder(Equations& equations, Tolerances tolerances, double duration)
+      : equations_(equations),
+        network_(equations.network),
+        compiler_(network_.compiler),
+        graph_(compiler_.graph),
+        tolerances_(tolerances),
+        instant_(kInstant * duration) {}
+
+  void run() {
+    equations_.variables.resize(network_.species_count);
+    std::iota(equations_.variables.begin(), equations_.variables.end(), 0);
+    add_reactions();
+    std::vector<NodeId> timed = fluxes_;
+    add_gates();
+    add_sojourns();
+    equations_.fluxes = compiler_.compile(fluxes_);
+    add_jacobian();
+    for (const Event& event : network_.events) {
+      if (event.condition != kNone && reads(graph_, event.condition, kReadsState)) timed.push_back(event.condition);
+    }
+    equations_.breaks.emplace(compiler_, timed, network_.time);
+    watch_conditions();
+    network_.is_fixed.assign(network_.species_count, true);  // which is what lets starts and events be fractional
+  }
+
+ private:
+  Term term(NodeId id) { return {&graph_, id}; }
+  Term number(double value) { return term(graph_.constant(value)); }
+  // As a species, so that nothing that reads it is hoisted.
+  Term variable(Slot slot) { return term(graph_.leaf(kSpecies, slot)); }
+
+  void add_reactions() {
+    Softener softener(graph_, kRampWidth * tolerances_.relative, kRampWidth * tolerances_.absolute);
+    equations_.effects = network_.changes;
+    for (std::uint32_t reaction = 0; reaction < network_.reaction_count(); ++reaction) {
+      const WrittenLaw& law = network_.written[reaction];
+      Term rate = term(law.node);
+      for (const Amount& reactant : law.is_mass_action ? network_.reactants[reaction] : std::span<const Amount>()) {
+        const Term count = number(reactant.count);
+        rate = rate / count.call(kFactorial) * variable(reactant.species).call(kPower, count);
+      }
+      if (law.guard != kNone) rate = term(law.guard).choose(rate, number(0));
+      fluxes_.push_back(softener.soften(rate.id));
+    }
+    on_ramp_ = std::move(softener.on_ramp);
+  }
+
+  // Whether `node` is `species` times something, so that it fades out by itself as the species does.
+  bool has_factor(NodeId id, Slot species, int depth = 12) const {
+    const Node& node = graph_[id];
+    if (node.op == kSpecies) return node.operand[0] == species;
+    if (depth == 0 || !reads(graph_, id, kReadsState)) return graph_.is(id, 0);
+    const auto in = [&](int k) { return has_factor(node.operand[k], species, depth - 1); };
+    if (node.op == kMultiply) return in(0) || in(1);
+    if (node.op == kAdd || node.op == kSubtract) return in(0) && in(1);
+    if (node.op == kSelect) return in(1) && in(2);
+    return node.op == kDivide && in(0);
+  }
+
+  // A reaction is off while a species that it lowers is at zero. Those that would run into zero at full speed slow down
+  // together just before it, and so share what still flows in.
+  void add_gates() {
+    std::map<Slot, std::vector<std::uint32_t>> abrupt;
+    for (std::uint32_t reaction = 0; reaction < network_.reaction_count(); ++reaction) {
+      const WrittenLaw& law = network_.written[reaction];
+      if (network_.laws[reaction].kind == Law::Kind::kSojourn || (law.is_mass_action && graph_[law.node].is_static()))
+        continue;
+      for (const Amount& change : network_.changes[reaction]) {
+        if (change.count > 0) continue;
+        if (!law.is_mass_action && !has_factor(law.node, change.species)) abrupt[change.species].push_back(reaction);
+        fluxes_[reaction] = variable(change.species).choose(term(fluxes_[reaction]), number(0)).id;
+      }
+    }
+    std::vector<NodeId> levels;
+    for (const auto& [species, reactions] : abrupt) {
+      Term demand = number(0);
+      for (const std::uint32_t reaction : reactions) demand = demand + term(fluxes_[reaction]).call(kAbs);
+      demand = demand.call(kMin, number(1e300));  // leaves an infinite rate infinite, for its error message
+      levels.push_back((number(instant_) * demand + number(10 * kRampWidth * tolerances_.absolute)).id);
+      equations_.exhaustible.push_back(species);
+    }
+    for (std::size_t i = 0; i < levels.size(); ++i) {
+      const Term ramp = (variable(equations_.exhaustible[i]) / term(levels[i])).call(kMin, number(1));
+      on_ramp_.push_back((ramp < number(1)).id);
+      for (const std::uint32_t reaction : abrupt[equations_.exhaustible[i]])
+        fluxes_[reaction] = (term(fluxes_[reaction]) * ramp).id;
+    }
+    equations_.exhausted_below = compiler_.compile(levels);
+    equations_.on_ramp = compiler_.compile(on_ramp_);
+  }
+
+  void add_sojourns() {
+    std::vector<std::vector<std::pair<std::uint32_t, double>>> removers(
+        network_.sojourns.empty() ? 0 : network_.species_count);
+    for (std::uint32_t reaction = 0; reaction < network_.reaction_count() && !removers.empty(); ++reaction) {
+      for (const Amount& change : network_.changes[reaction]) {
+        const bool is_ordinary = network_.laws[reaction].kind != Law::Kind::kSojourn;
+        if (change.count < 0 && is_ordinary) removers[change.species].emplace_back(reaction, -change.count);
+      }
+    }
+    const Term elapsed = term(network_.scope.time) - variable(equations_.step_start = compiler_.allocate());
+    for (const Sojourn& sojourn : network_.sojourns) {
+      Equations::Stay stay{compiler_.allocate(), {}, {}};
+      Term earlier = variable(stay.earlier), removal = number(0);
+      for (std::size_t exit = 0; exit < sojourn.exits.size(); ++exit) {
+        stay.flows.push_back(compiler_.allocate());
+        stay.hazards.push_back(compiler_.allocate());
+        earlier = earlier - variable(stay.flows.back()) * elapsed;
+      }
+      const Term count = variable(sojourn.species),
+                 spared = variable(equations_.variables.emplace_back(compiler_.allocate(1)));
+      for (std::size_t exit = 0; exit < sojourn.exits.size(); ++exit) {
+        const Term of_later = variable(stay.hazards[exit]) * (count - spared * earlier);
+        fluxes_[sojourn.exits[exit].reaction] = (spared * variable(stay.flows[exit]) + of_later).id;
+      }
+      for (const auto& [reaction, taken] : removers[sojourn.species])
+        removal = removal + number(taken) * term(fluxes_[reaction]);
+      const Term loss = spared * removal / (count + number(tolerances_.absolute));
+      fluxes_.push_back(variable(stay.earlier).choose(loss, number(0)).id);
+      equations_.effects.items.push_back({static_cast<Slot>(equations_.variables.size() - 1), -1});
+      equations_.effects.close();
+      equations_.stays.push_back(std::move(stay));
+    }
+  }
+
+  void add_jacobian() {
+    const std::vector<Slot>& variables = equations_.variables;
+    std::vector<NodeId> partials;
+    std::vector<std::pair<std::uint32_t, std::pair<std::int32_t, std::int32_t>>> products;  // column, row, number
+    for (std::size_t flux = 0; flux < fluxes_.size(); ++flux) {
+      for (const auto& [leaf, partial] : gradient(graph_, fluxes_[flux], kReadsState)) {
+        const auto found = std::ranges::lower_bound(variables, graph_[leaf].operand[0]);
+        if (found == variables.end() || *found != graph_[leaf].operand[0]) continue;
+        const auto column = static_cast<std::uint32_t>(found - variables.begin());
+        partials.push_back(partial);
+        equations_.partials_by.items.push_back(column);
+        for (const Amount& effect : equations_.effects[flux])
+          products.push_back({column, {effect.species, products.size()}});
+      }
+      equations_.partials_by.close();
+    }
+    equations_.partials = compiler_.compile(partials);
+
+    const auto by_column = Lists<std::pair<std::int32_t, std::int32_t>>::grouped(variables.size(), products);
+    std::vector<std::int32_t> place_of_row(variables.size(), -1);
+    equations_.places.resize(products.size());
+    equations_.column_starts.push_back(0);
+    for (std::size_t column = 0; column < variables.size(); ++column) {
+      for (const auto& [row, product] : by_column[column]) {
+        if (place_of_row[row] < equations_.column_starts.back()) {
+          place_of_row[row] = static_cast<std::int32_t>(equations_.rows.size());
+          equations_.rows.push_back(row);
+        }
+        equations_.places[product] = place_of_row[row];
+      }
+      equations_.column_starts.push_back(static_cast<std::int32_t>(equations_.rows.size()));
+    }
+  }
+
+  void watch_conditions() {
+    std::vector<NodeId> watched;
+    std::unordered_map<NodeId, NodeId> done;
+    const auto watch = [&](NodeId old, const Node& node) {
+      const Term kept = term(unchanged(graph_, old, node)), a = term(node.operand[0]), b = term(node.operand[1]);
+      if (node.op == kFloor) watched.push_back(kept.id);
+      if (!is_comparison(node.op)) return kept.id;
+      watched.push_back(((b < a) - (a < b)).id);
+      if (node.op < kEqual) return kept.id;
+      const Slot flag = compiler_.allocate();
+      equations_.crossings.push_back({watched.size() - 1, flag});
+      return variable(flag).choose(number(node.op == kEqual ? 1 : 0), kept).id;
+    };
+    for (Event& event : network_.events) {
+      if (event.condition == kNone || !reads(graph_, event.condition, kReadsState)) continue;
+      event.condition = rewrite(graph_, event.condition, done, watch);
+      event.trigger = compiler_.compile(event.condition);
+      watched.push_back(event.condition);
+    }
+    equations_.watched = compiler_.compile(watched);
+  }
+
+  Equations& equations_;
+  Network& network_;
+  Compiler& compiler_;
+  Graph& graph_;
+  Tolerances tolerances_;
+  double instant_;
+  std::vector<NodeId> fluxes_, on_ramp_;
+};
+
+}  // namespace
+
+Equations::Equations(const Network& model, Tolerances tolerances, double duration) : network(model) {
+  Builder(*this, tolerances, duration).run();
+}
+
+}  // namespace jumpchain::analysis

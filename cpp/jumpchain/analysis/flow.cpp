@@ -1,0 +1,312 @@
+#include "jumpchain/analysis/flow.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "jumpchain/errors.hpp"
+#include "jumpchain/model/distribution.hpp"
+
+namespace jumpchain::analysis {
+namespace {
+
+// An integration is stuck if so many evaluations take it less than this share of the way.
+constexpr std::int64_t kPatience = 300'000;
+constexpr double kLeastProgress = 1e-5;
+constexpr std::int64_t kEvaluationsPerPiece = 100;
+constexpr int kMostRoundsInAnInstant = 1000;
+// The global error of a solution may be this many times the tolerance of one step.
+constexpr double kErrorGrowth = 1000;
+
+bool reads_time(const Code& code, Slot time) {
+  return code.result == time || std::ranges::any_of(code.program, [&](const Instruction& step) {
+           return step.a == time || step.b == time || step.c == time;
+         });
+}
+
+}  // namespace
+
+Flow::Flow(const Network& model, Setting setting, Tolerances tolerances, Tabulate tabulate)
+    : model_(model),
+      equations_(model, tolerances, setting.end - setting.start),
+      network_(equations_.network),
+      tolerances_(tolerances),
+      tabulate_(std::move(tabulate)),
+      timeline_(network_, std::move(setting)),
+      now_(timeline_.first_moment()),
+      piece_start_(timeline_.setting().start),
+      piece_last_(piece_start_),
+      progress_time_(piece_start_) {
+  const Registers x = now_.x();
+  for (const Slot slot : equations_.variables) initial_.push_back(x[slot]);
+  for (std::size_t index = 0; index < network_.sojourns.size(); ++index) {
+    const Sojourn& sojourn = network_.sojourns[index];
+    for (const Sojourn::Exit& exit : sojourn.exits) {
+      if (!reads_time(exit.duration.first, network_.time) && !reads_time(exit.duration.second, network_.time)) continue;
+      throw ModelError(
+          "the distribution of " + network_.describe(exit.reaction) + " changes continuously with time, which " +
+          "mean_field cannot follow; change it in steps, by a step schedule or by events, or use simulate");
+    }
+    const std::vector<double>& arguments = arguments_.emplace_back(arguments_of(sojourn, false));
+    std::optional<Cohorts>& cohorts = cohorts_.emplace_back();
+    if (Cohorts::Table table = tabulate_(index, arguments)) {
+      cohorts.emplace(sojourn.exits.size()).arrivals = std::move(table);
+      cohorts->add(piece_start_, x[sojourn.species], tabulate_(index, arguments_of(sojourn, true)));
+    } else {
+      for (std::size_t exit = 0; exit < sojourn.exits.size(); ++exit)
+        x[equations_.stays[index].hazards[exit]] = arguments[2 * exit];
+    }
+  }
+}
+
+bool Flow::has_cohorts() const {
+  return std::ranges::any_of(cohorts_, [](const auto& cohorts) { return cohorts.has_value(); });
+}
+
+Registers Flow::load(double elapsed, Values y) {
+  const Registers x = now_.x();
+  x[network_.time] = std::min(piece_start_ + elapsed, piece_last_);
+  for (std::size_t i = 0; i < y.size(); ++i) x[equations_.variables[i]] = y[i] < 0 ? 0 : y[i];
+  return x;
+}
+
+// What only decays towards zero must not reach it by noise, and what is used up must, for conditions such as X == 0.
+Registers Flow::load_counts(double elapsed, Values y) {
+  const Registers x = load(elapsed, y);
+  execute(equations_.exhausted_below.program, x);
+  for (std::size_t i = 0; i < network_.species_count; ++i) x[i] = y[i] < 0 ? std::numeric_limits<double>::min() : y[i];
+  for (std::size_t i = 0; i < equations_.exhaustible.size(); ++i) {
+    double& count = x[equations_.exhaustible[i]];
+    if (count < x[equations_.exhausted_below.results[i]]) count = 0;
+  }
+  return x;
+}
+
+void Flow::derivative(double elapsed, Values y, std::span<double> change) {
+  const Registers x = load(elapsed, y);
+  watch_progress(x[network_.time], 1);
+  execute(equations_.fluxes.program, x);
+  std::ranges::fill(change, 0);
+  for (std::uint32_t flux = 0; flux < equations_.fluxes.results.size(); ++flux) {
+    const double rate = x[equations_.fluxes.results[flux]];
+    if (!(std::abs(rate) < kInfinity)) [[unlikely]] {
+      const bool has_exploded = std::ranges::any_of(y, [](double value) { return !(std::abs(value) < 1e100); });
+      if (has_exploded || flux >= network_.reaction_count()) fail("the solution grows without bound");
+      network_.refuse_rate(flux, std::abs(rate), x);
+    }
+    for (const Amount& effect : equations_.effects[flux]) change[effect.species] += effect.count * rate;
+  }
+}
+
+void Flow::jacobian(double elapsed, Values y, std::span<double> entries) {
+  const Registers x = load(elapsed, y);
+  execute(equations_.partials.program, x);
+  std::ranges::fill(entries, 0);
+  const Slot* result = equations_.partials.results.data();
+  const std::int32_t* place = equations_.places.data();
+  for (std::size_t flux = 0; flux < equations_.partials_by.size(); ++flux) {
+    for (std::size_t left = equations_.partials_by[flux].size(); left > 0; --left) {
+      // The slope of sqrt(X) is infinite at zero; any finite one serves Newton's method better.
+      const double partial = x[*result++];
+      for (const Amount& effect : equations_.effects[flux])
+        entries[*place++] += std::isfinite(partial) ? effect.count * partial : 0;
+    }
+  }
+}
+
+void Flow::dense_jacobian(double elapsed, Values y, std::span<double> matrix) {
+  std::vector<double> entries(equations_.rows.size());
+  jacobian(elapsed, y, entries);
+  std::ranges::fill(matrix, 0);
+  for (std::size_t column = 0; column < y.size(); ++column) {
+    for (auto k = equations_.column_starts[column]; k < equations_.column_starts[column + 1]; ++k) {
+      matrix[equations_.rows[k] * y.size() + column] = entries[k];
+    }
+  }
+}
+
+// A rate such as K - X may fall below zero by what the error in the state accounts for, and no more.
+void Flow::check_rates(double elapsed, Values y) {
+  const Registers x = load(elapsed, y);
+  execute(equations_.fluxes.program, x);
+  std::vector<std::pair<std::uint32_t, double>> negative;
+  for (std::uint32_t reaction = 0; reaction < network_.reaction_count(); ++reaction) {
+    const double rate = x[equations_.fluxes.results[reaction]];
+    if (rate < 0 && network_.laws[reaction].kind != Law::Kind::kSojourn) negative.emplace_back(reaction, rate);
+  }
+  if (!negative.empty()) execute(equations_.partials.program, x);
+  for (const auto& [reaction, rate] : negative) {
+    double slack = 0;
+    for (auto k = equations_.partials_by.starts[reaction]; k < equations_.partials_by.starts[reaction + 1]; ++k) {
+      const double error = tolerances_.relative * std::abs(y[equations_.partials_by.items[k]]) + tolerances_.absolute;
+      slack += kErrorGrowth * error * std::abs(x[equations_.partials.results[k]]);
+    }
+    if (-rate > slack) network_.refuse_rate(reaction, rate, x);
+  }
+}
+
+void Flow::observe(double elapsed, Values y, std::span<double> counts) {
+  check_rates(elapsed, y);
+  const Registers x = load_counts(elapsed, y);
+  for (std::size_t i = 0; i < counts.size(); ++i) counts[i] = y[i] < 0 ? 0 : x[i];
+}
+
+bool Flow::is_on_ramp(double elapsed, Values y) {
+  const Registers x = load(elapsed, y);
+  execute(equations_.on_ramp.program, x);
+  return std::ranges::any_of(equations_.on_ramp.results, [&](Slot slot) { return x[slot] != 0; });
+}
+
+bool Flow::has_crossed(double elapsed, Values y) {
+  const Registers x = load_counts(elapsed, y);
+  execute(equations_.watched.program, x);
+  const auto is_same = [&](Slot slot, double sign) {
+    return x[slot] == sign || (std::isnan(x[slot]) && std::isnan(sign));
+  };
+  return !std::ranges::equal(equations_.watched.results, signs_, is_same);
+}
+
+void Flow::watch_progress(double time, std::int64_t work) {
+  work_ += work;
+  if (work_ < kPatience) return;
+  if (time - progress_time_ < kLeastProgress * (timeline_.setting().end - timeline_.setting().start)) {
+    fail(
+        "its steps have shrunk to nothing, as they do where a solution explodes, a rate jumps back and forth or events "
+        "pile up");
+  }
+  work_ = 0;
+  progress_time_ = time;
+}
+
+void Flow::fail(const std::string& reason) {
+  throw SimulationError("the mean field cannot be integrated further " + network_.situation(now_.x()) + ": " + reason);
+}
+
+double Flow::next_break(double limit) {
+  limit = std::min(limit, now_.agenda.horizon());
+  for (const auto& cohorts : cohorts_) limit = std::min(limit, cohorts ? cohorts->next_departure() : kInfinity);
+  return equations_.breaks->next(now_.x(), piece_start_, limit);  // NOLINT(bugprone-unchecked-optional-access)
+}
+
+void Flow::begin(double end) {
+  const Registers x = now_.x();
+  piece_last_ = IntervalMachine::next_down(end);
+  x[equations_.step_start] = piece_start_;
+  for (std::size_t index = 0; index < cohorts_.size(); ++index) {
+    std::optional<Cohorts>& cohorts = cohorts_[index];
+    if (!cohorts) continue;
+    const Equations::Stay& stay = equations_.stays[index];
+    std::vector<double> flows(stay.flows.size()), hazards(flows.size());
+    cohorts->plan_step(piece_start_, end, flows, hazards);
+    x[stay.earlier] = cohorts->count();
+    for (std::size_t exit = 0; exit < flows.size(); ++exit) {
+      x[stay.flows[exit]] = flows[exit];
+      x[stay.hazards[exit]] = hazards[exit];
+    }
+  }
+}
+
+void Flow::arrive(double time, std::span<double> y) {
+  const std::size_t species_count = network_.species_count;
+  check_rates(time - piece_start_, y);
+  const Registers x = load_counts(time - piece_start_, y);
+  watch_progress(time, kEvaluationsPerPiece);
+  note_crossings();
+  const std::vector<double> before(x.first, x.first + species_count);
+  for (std::size_t index = 0; index < cohorts_.size(); ++index) {
+    const double spared = std::clamp(std::exchange(y[species_count + index], 1), 0.0, 1.0);
+    std::optional<Cohorts>& cohorts = cohorts_[index];
+    if (cohorts && time > piece_start_)
+      cohorts->end_step(piece_start_, time, spared, x[network_.sojourns[index].species]);
+  }
+  x[network_.time] = piece_start_ = piece_last_ = time;
+
+  run_events();
+  for (const Equations::Crossing& crossing : equations_.crossings) x[crossing.flag] = 0;
+  for (int round = 0;
+       round == 0 || std::ranges::any_of(cohorts_, [&](const auto& c) { return c && c->next_departure() <= time; });
+       ++round) {
+    if (round == kMostRoundsInAnInstant)
+      fail("sojourns of zero length form a loop; give one of them a positive length");
+    depart();
+    run_events();
+  }
+  now_.agenda.predict(x);
+
+  for (std::size_t i = 0; i < species_count; ++i) y[i] = x[i] == before[i] ? y[i] : x[i];
+  execute(equations_.watched.program, load_counts(0, y));
+  signs_.clear();
+  for (const Slot slot : equations_.watched.results) signs_.push_back(x[slot]);
+}
+
+void Flow::note_crossings() {
+  if (signs_.empty()) return;
+  const Registers x = now_.x();
+  execute(equations_.watched.program, x);
+  for (const auto& [sign, flag] : equations_.crossings)
+    x[flag] = x[equations_.watched.results[sign]] * signs_[sign] < 0 ? 1 : 0;
+}
+
+void Flow::run_events() {
+  const Registers x = now_.x();
+  now_.agenda.arrive(x);
+  renew_tables();
+  for (std::vector<double> before;;) {
+    before.clear();
+    for (const Sojourn& sojourn : network_.sojourns) before.push_back(x[sojourn.species]);
+    if (!now_.agenda.run_next(x)) return;
+    renew_tables();
+    for (std::size_t index = 0; index < cohorts_.size(); ++index) {
+      const double count = x[network_.sojourns[index].species];
+      if (auto& cohorts = cohorts_[index]; cohorts && count != before[index]) cohorts->match(piece_start_, count);
+    }
+  }
+}
+
+std::vector<double> Flow::arguments_of(const Sojourn& sojourn, bool with_age) {
+  std::vector<double> arguments;
+  const auto add = [&](const Distribution& distribution) {
+    arguments.push_back(evaluate(distribution.first, now_.x()));
+    arguments.push_back(evaluate(distribution.second, now_.x()));
+  };
+  for (const Sojourn::Exit& exit : sojourn.exits) add(exit.duration);
+  if (with_age && sojourn.initial_age) add(*sojourn.initial_age);
+  return arguments;
+}
+
+// A clock is drawn on arrival, so new arguments apply only to those who come later.
+void Flow::renew_tables() {
+  for (std::size_t index = 0; index < cohorts_.size(); ++index) {
+    std::optional<Cohorts>& cohorts = cohorts_[index];
+    std::vector<double> arguments = arguments_of(network_.sojourns[index], false);
+    if (!cohorts || arguments == arguments_[index]) continue;
+    for (const Sojourn::Exit& exit : network_.sojourns[index].exits) {
+      const Duration duration(exit.duration, now_.x());
+      if (duration.fault() != nullptr)
+        fail(network_.describe(exit.reaction) + " has " + duration.describe() + ", but " + duration.fault());
+    }
+    cohorts->arrivals = tabulate_(index, arguments_[index] = std::move(arguments));
+  }
+}
+
+void Flow::depart() {
+  const Registers x = now_.x();
+  std::vector<double> arriving(network_.species_count, 0);
+  for (std::size_t index = 0; index < cohorts_.size(); ++index) {
+    const Sojourn& sojourn = network_.sojourns[index];
+    std::vector<double> leaving(sojourn.exits.size(), 0);
+    if (auto& cohorts = cohorts_[index]) cohorts->depart(piece_start_, leaving);
+    for (std::size_t exit = 0; exit < leaving.size(); ++exit) {
+      x[sojourn.species] = std::max(x[sojourn.species] - leaving[exit], 0.0);
+      for (const Amount& product : network_.products[sojourn.exits[exit].reaction])
+        arriving[product.species] += product.count * leaving[exit];
+    }
+  }
+  for (Slot species = 0; species < arriving.size(); ++species)
+    x[species] += model_.is_fixed[species] ? 0 : arriving[species];
+  for (std::size_t index = 0; index < cohorts_.size(); ++index) {
+    if (auto& cohorts = cohorts_[index])
+      cohorts->add(piece_start_, arriving[network_.sojourns[index].species], cohorts->arrivals);
+  }
+}
+
+}  // namespace jumpchain::analysis

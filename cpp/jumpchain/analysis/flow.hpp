@@ -1,0 +1,72 @@
+// One solution of a model's equations, for an integrator to drive piece by piece: `arrive`, `next_break`, `begin`,
+// any number of evaluations, and `arrive` again. Within a piece, times count from its beginning.
+#pragma once
+
+#include "jumpchain/analysis/cohorts.hpp"
+#include "jumpchain/analysis/equations.hpp"
+#include "jumpchain/analysis/timeline.hpp"
+
+namespace jumpchain::analysis {
+
+class Flow {
+ public:
+  using Values = std::span<const double>;
+  // Gives the table of a sojourn from its distributions' arguments: two for each exit, and two more for the initial age
+  // if the table is for those present at the start. Null stands for exponential clocks that never change.
+  using Tabulate = std::function<Cohorts::Table(std::size_t sojourn, const std::vector<double>& arguments)>;
+
+  Flow(const Network& model, Setting setting, Tolerances tolerances, Tabulate tabulate);
+
+  const Equations& equations() const { return equations_; }
+  std::size_t size() const { return equations_.variables.size(); }
+  bool has_cohorts() const;
+  Values parameters() const { return parameters_of(model_, now_); }
+  // The variables before anything has happened.
+  const std::vector<double>& initial() const { return initial_; }
+
+  // Ends the piece at `time`, and carries out in `y` the departures and events that are due.
+  void arrive(double time, std::span<double> y);
+  // The end of the longest smooth piece from now, at most `limit`.
+  double next_break(double limit);
+  void begin(double end);
+
+  void derivative(double elapsed, Values y, std::span<double> change);
+  // In the order of `Equations::rows`.
+  void jacobian(double elapsed, Values y, std::span<double> entries);
+  void dense_jacobian(double elapsed, Values y, std::span<double> matrix);
+  bool is_on_ramp(double elapsed, Values y);
+  // Whether an event's condition may have changed since the piece began.
+  bool has_crossed(double elapsed, Values y);
+  // The counts that `y` stands for, free of the integrator's noise around zero. Throws for a negative rate.
+  void observe(double elapsed, Values y, std::span<double> counts);
+  // Throws SimulationError, naming the time and state last evaluated.
+  [[noreturn]] void fail(const std::string& reason);
+
+ private:
+  Registers load(double elapsed, Values y);
+  Registers load_counts(double elapsed, Values y);
+  void check_rates(double elapsed, Values y);
+  void watch_progress(double time, std::int64_t work);
+  void note_crossings();
+  void run_events();
+  void renew_tables();
+  std::vector<double> arguments_of(const Sojourn& sojourn, bool with_age);
+  void depart();
+
+  const Network& model_;
+  Equations equations_;
+  const Network& network_;
+  Tolerances tolerances_;
+  Tabulate tabulate_;
+  Timeline timeline_;
+  Moment now_;
+  std::vector<double> initial_;
+  std::vector<std::optional<Cohorts>> cohorts_;  // by sojourn
+  std::vector<std::vector<double>> arguments_;   // by sojourn: those of its present table
+  std::vector<double> signs_;                    // `watched` when the piece began
+  double piece_start_, piece_last_;
+  double progress_time_;
+  std::int64_t work_ = 0;  // since `progress_time_`
+};
+
+}  // namespace jumpchain::analysis

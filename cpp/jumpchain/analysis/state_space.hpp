@@ -1,0 +1,20 @@
+// The states that a model can reach within bounds: a finite state projection (Munsky & Khammash, J. Chem. Phys.
+// 124:044104, 2006).
+#pragma once
+
+#include "jumpchain/analysis/jumps.hpp"
+#include "jumpchain/analysis/state_table.hpp"
+
+namespace jumpchain::analysis {
+
+struct StateSpace {
+  // `lows` and `highs` are by species. Throws ModelError rather than find more than `most_states`.
+  StateSpace(const Network& network, Setting its_setting, std::span<const double> lows, std::span<const double> highs,
+             std::int32_t most_states);
+
+  Setting setting;
+  StateTable table;  // breadth first, from the initial state
+  bool depends_on_time = false;
+};
+
+}  // namespace jumpchain::analysis

@@ -1,0 +1,51 @@
+#include "jumpchain/analysis/timeline.hpp"
+
+#include <algorithm>
+
+namespace jumpchain::analysis {
+
+Timeline::Timeline(const Network& network, Setting setting)
+    : setting_(std::move(setting)), plan_(network, {}), worker_(*this) {
+  request_.times = {&setting_.end, 1};
+  request_.start = setting_.start;
+  request_.resumes = setting_.resumes;
+  request_.overridden = setting_.overridden;
+  request_.overrides = setting_.overrides;
+  request_.rounds_starts = setting_.rounds_starts;
+}
+
+std::int64_t Timeline::IdleWorker::beat() {
+  poll();
+  return 100'000;
+}
+
+Moment Timeline::first_moment() {
+  const std::span<const double> start = worker_.starter.registers_for(0);
+  Moment moment{{start.begin(), start.end()}, Agenda(worker_)};
+  moment.agenda.start(moment.x(), Stream({}, 0, 0));
+  return moment;
+}
+
+std::span<const double> parameters_of(const Network& network, const Moment& moment) {
+  return std::span(moment.registers).first(network.compiler.image.size()).subspan(network.species_count);
+}
+
+Observable::Observable(const Network& network, const std::string& text)
+    : species_count_(network.species_count), time_(network.time) {
+  Compiler compiler = network.compiler;
+  code_ = compiler.compile_without_hoisting(network.scope.build(compiler.graph, parse(text)));
+  image_ = std::move(compiler.image);
+}
+
+void Observable::evaluate(std::span<const double> parameters, std::span<const double> times,
+                          std::span<const double> states, std::span<double> values) const {
+  std::vector<double> x = image_;
+  std::ranges::copy(parameters, x.data() + species_count_);
+  for (std::size_t row = 0; row < values.size(); ++row) {
+    std::copy_n(states.data() + row * species_count_, species_count_, x.data());
+    x[time_] = times[times.size() == 1 ? 0 : row];
+    values[row] = jumpchain::evaluate(code_, {x.data()});
+  }
+}
+
+}  // namespace jumpchain::analysis

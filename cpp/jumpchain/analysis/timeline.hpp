@@ -1,0 +1,76 @@
+// Start values, schedules and events for the analyses, by the very code that serves a simulated run.
+#pragma once
+
+#include "jumpchain/run/agenda.hpp"
+
+namespace jumpchain::analysis {
+
+struct Setting {
+  double start = 0, end = kInfinity;
+  std::vector<Slot> overridden;  // species and parameters, ascending
+  std::vector<double> overrides;
+  bool resumes = false, rounds_starts = false;
+  std::function<void()> poll;  // may throw, to cancel
+};
+
+// A run at one moment. A copy goes its own way, for as long as its timeline lives.
+struct Moment {
+  std::vector<double> registers;
+  Agenda agenda;
+
+  Registers x() { return {registers.data()}; }
+};
+
+class Timeline {
+ public:
+  // Keeps a reference to the network.
+  Timeline(const Network& network, Setting setting);
+  Timeline(const Timeline&) = delete;
+  Timeline& operator=(const Timeline&) = delete;
+
+  const Plan& plan() const { return plan_; }
+  const Setting& setting() const { return setting_; }
+  // Before the events that are due at the start.
+  Moment first_moment();
+
+ private:
+  struct NoSink final : Sink {
+    Rows open(int /*seat*/, std::uint64_t /*job*/) override { return {}; }
+    void close(int /*seat*/, std::uint64_t /*job*/, const Outcome& /*outcome*/) override {}
+  };
+  struct IdleWorker final : Worker {
+    explicit IdleWorker(Timeline& timeline)
+        : Worker(timeline.plan_, timeline.request_, timeline.sink_), poll(timeline.setting_.poll) {}
+    bool claim(std::uint64_t& /*first*/, std::uint64_t& /*end*/) override { return false; }
+    std::int64_t beat() override;
+
+    std::function<void()> poll;
+  };
+
+  Setting setting_;
+  Plan plan_;
+  Request request_;
+  NoSink sink_;
+  IdleWorker worker_;
+};
+
+// The registers that follow the species in the network's own layout: parameters and all that goes with them.
+std::span<const double> parameters_of(const Network& network, const Moment& moment);
+
+// Evaluates an expression of a model's names over many states.
+class Observable {
+ public:
+  Observable(const Network& network, const std::string& text);
+
+  // `states` has a row for each value; `times` has one time for all, or one for each.
+  void evaluate(std::span<const double> parameters, std::span<const double> times, std::span<const double> states,
+                std::span<double> values) const;
+
+ private:
+  std::size_t species_count_;
+  Slot time_;
+  Code code_;
+  std::vector<double> image_;
+};
+
+}  // namespace jumpchain::analysis

@@ -1,0 +1,1 @@
+"""Answers without sampling: Markov chains, the master equation and the mean field."""

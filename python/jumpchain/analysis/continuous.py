@@ -1,0 +1,88 @@
+"""Markov chains in continuous time."""
+
+import math
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from jumpchain.analysis.arrays import EPSILON, Sparse, as_floats, check_fits
+from jumpchain.analysis.chain import Chain
+from jumpchain.analysis.discrete import MarkovChain
+from jumpchain.analysis.evolution import Evolution
+from jumpchain.analysis.matrices import divide_rows, read_generator, row_sums
+from jumpchain.errors import ModelError
+from jumpchain.inputs import Floats
+from jumpchain.request import output_times
+from jumpchain.seeds import SeedLike
+
+
+class ContinuousChain(Chain):
+    """A chain in continuous time. Row i of `generator` holds the rates from state i, and sums to zero.
+
+    `generator` is an array, a SciPy sparse matrix or a DataFrame, whose labels then name the states.
+    """
+
+    def __init__(self, generator: Any, states: Iterable[Hashable] | None = None) -> None:
+        self._moves, self._labels = read_generator(generator, states)
+        self._diagonal = -row_sums(self._moves)
+        self._dense = not sparse.issparse(generator)
+
+    @property
+    def generator(self) -> Any:
+        """The rates, with minus their row sums on the diagonal: sparse if they were given so."""
+        return self._as_given()
+
+    @cached_property
+    def _jumps(self) -> Sparse:
+        return self.jump_chain()._whole
+
+    def jump_chain(self) -> MarkovChain:
+        """The chain of the states visited, whatever the time spent in each. An absorbing state follows itself."""
+        absorbing = (self._diagonal == 0).astype(float)
+        return MarkovChain._from_parts(divide_rows(self._moves, -self._diagonal), absorbing, self._labels, self._dense)
+
+    def uniformized(self, rate: float | None = None) -> MarkovChain:
+        """The chain I + Q / rate, seen at the ticks of a Poisson clock. The least `rate`, the default, is max |Q|."""
+        fastest = float(-self._diagonal.min())
+        if rate is None:
+            rate = fastest or 1.0
+        if not isinstance(rate, int | float | np.number) or not 0 < rate < math.inf or rate < fastest * (1 - 1e-12):
+            state = self._labels[int(self._diagonal.argmin())]
+            raise ModelError(
+                f"rate must be positive and at least {fastest!r}, at which {state!r} is left, not {rate!r}"
+            )
+        stay = 1 + self._diagonal / rate
+        stay[stay < 4 * EPSILON] = 0  # rounding must not change the period
+        return MarkovChain._from_parts(self._moves / max(rate, fastest), stay, self._labels, self._dense)
+
+    def mean_recurrence_times(self) -> Floats:
+        """For each state, the mean time from one arrival to the next: `inf` if it is transient or absorbing."""
+        return self._recurrence_times(abs(self._diagonal))
+
+    def distribution(self, initial: Any, times: ArrayLike) -> Floats:
+        """The law at a time, or one row for each of several times. `inf` gives the limit.
+
+        `initial` is a state, probabilities by state name, or a probability for every state.
+        """
+        start = self._labels.law(initial)
+        wanted = as_floats(times, "times")
+        for bad in wanted[~(wanted >= 0)][:1]:
+            raise ModelError(f"times must not be negative, but one is {bad:g}")
+        check_fits("the laws", (wanted.size, len(self)), "ask for fewer times")
+        laws = np.empty((wanted.size, len(self)))
+        order = np.argsort(wanted, axis=None)
+        found = Evolution(self._moves, np.zeros(len(self))).laws(start, wanted.ravel()[order])
+        for index, (law, _) in zip(order, found, strict=True):
+            laws[index] = law / law.sum()
+        return laws.reshape(*wanted.shape, len(self))
+
+    def sample(self, initial: Any, times: ArrayLike, *, runs: int = 1, seed: SeedLike = None) -> NDArray[Any]:
+        """Random paths, as an array of state names with shape (runs, times). One number means 101 times up to it."""
+        points = output_times(times, 0.0)
+        if math.isinf(points[-1]) and self._diagonal[self._structure.recurrent].any():
+            raise ModelError("this chain can go on jumping for ever, so it cannot be sampled at the time inf")
+        return self._sample(self._moves, initial, points, points.size, runs, seed)

@@ -1,0 +1,146 @@
+"""Markov chains in discrete time."""
+
+import math
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from jumpchain._core import analysis as kernels
+from jumpchain.analysis.arrays import Indices, Sparse, as_floats, check_fits
+from jumpchain.analysis.chain import Chain
+from jumpchain.analysis.fitting import count_transitions
+from jumpchain.analysis.matrices import divide_rows, read_probabilities, row_sums, with_diagonal
+from jumpchain.errors import ModelError
+from jumpchain.inputs import Floats
+from jumpchain.seeds import SeedLike
+
+_LARGEST_DENSE = 2000  # states
+
+
+class MarkovChain(Chain):
+    """A chain in discrete time. Row i of `matrix` holds the probabilities of the state that follows state i.
+
+    `matrix` is an array, a SciPy sparse matrix or a DataFrame, whose labels then name the states.
+    """
+
+    unobserved: tuple[Any, ...] = ()
+    """After `fit`: the states that the data never leave, which were made absorbing."""
+
+    def __init__(self, matrix: Any, states: Iterable[Hashable] | None = None) -> None:
+        self._moves, self._diagonal, self._labels = read_probabilities(matrix, states)
+        self._dense = not sparse.issparse(matrix)
+
+    @classmethod
+    def fit(cls, sequences: Iterable[Any], states: Iterable[Hashable] | None = None) -> Self:
+        """The maximum-likelihood chain for one sequence of states, or for several.
+
+        Nothing is counted from one sequence to the next, or across a `None` or NaN. A state for which there are no
+        data is made absorbing and listed in `unobserved`. The states are sorted unless `states` gives their order.
+        """
+        counts, labels = count_transitions(sequences, states)
+        unobserved = row_sums(counts) == 0
+        counts = with_diagonal(counts, unobserved.astype(float))
+        matrix = divide_rows(counts, row_sums(counts))
+        chain = cls(matrix.toarray() if len(labels) <= _LARGEST_DENSE else matrix, labels.names())
+        chain.unobserved = tuple(labels.names(unobserved))
+        return chain
+
+    @property
+    def matrix(self) -> Any:
+        """The transition probabilities: sparse if they were given so."""
+        return self._as_given()
+
+    @property
+    def _jumps(self) -> Sparse:
+        return self._whole
+
+    @property
+    def _drawn(self) -> Sparse:
+        return self._whole
+
+    @cached_property
+    def _periods(self) -> Indices:
+        return self._structure.periods(self._diagonal > 0)
+
+    def period(self, state: Any = None) -> int:
+        """The greatest common divisor of the numbers of steps in which `state` can return; 0 if it cannot.
+
+        Without a state, the period of the chain in the long run: the least common multiple over its recurrent classes.
+        """
+        if state is None:
+            return math.lcm(*np.unique(self._periods[self._structure.closed]).tolist())
+        return int(self._periods[self._structure.class_of[self._labels.index(state)]])
+
+    def is_regular(self) -> bool:
+        """Whether some power of the matrix is positive: the chain is irreducible and has period 1."""
+        return self.is_irreducible() and self.period() == 1
+
+    def mean_recurrence_times(self) -> Floats:
+        """For each state, the mean number of steps until it is visited again: `inf` if it is transient."""
+        return self._recurrence_times(1.0)
+
+    def distribution(self, initial: Any, steps: ArrayLike) -> Floats:
+        """The law after a number of steps, or one row for each of several numbers. `inf` gives the limit.
+
+        `initial` is a state, probabilities by state name, or a probability for every state.
+        """
+        law = self._labels.law(initial)
+        wanted = _read_steps(steps)
+        check_fits("the laws", (wanted.size, len(self)), "ask for fewer steps at a time")
+        laws = np.empty((wanted.size, len(self)))
+        done = 0
+        # As Python's own numbers, since a float cannot tell whether a count past 2^53 is odd.
+        for count, index in sorted(zip(np.asarray(steps, dtype=object).flat, range(wanted.size), strict=True)):
+            if count == math.inf:
+                laws[index] = self._limit(law)
+            else:
+                laws[index] = law = self._advance(law, int(count) - done)
+                done = int(count)
+        return laws.reshape(*wanted.shape, len(self))
+
+    def _limit(self, law: Floats) -> Floats:
+        if self.period() > 1:
+            raise ModelError(f"a chain of period {self.period()} has no limit; stationary() gives its long-run average")
+        return self._long_run.limit(law)
+
+    def _advance(self, law: Floats, steps: int) -> Floats:
+        size = len(self)
+        if size <= _LARGEST_DENSE and steps * (self._moves.nnz + size) > steps.bit_length() * (size**3 // 8 + 10_000):
+            power = self._whole.toarray()
+            while steps:
+                if steps & 1:
+                    law = law @ power
+                steps >>= 1
+                power = power @ power
+                power /= power.sum(axis=1, keepdims=True)  # else the rounding of the sums doubles with each squaring
+        elif steps * size > 1e14:
+            raise ModelError(f"{steps:.3g} steps over {size:,} states would take days; inf gives the limit at once")
+        else:
+            tiny = float(np.finfo(float).tiny)
+            law, _ = kernels.propagate(self._moves, 1.0, self._diagonal, law, steps, np.ones(1), tiny)
+        return law / float(law.sum())
+
+    def sample(self, initial: Any, steps: int, *, runs: int = 1, seed: SeedLike = None) -> NDArray[Any]:
+        """Random paths, as an array of state names with shape (runs, steps + 1) that starts with the initial states."""
+        length = _read_steps(steps)
+        if length.ndim != 0 or np.isinf(length):
+            raise ModelError(f"steps must be one whole number, but is {steps!r}")
+        return self._sample(self._whole, initial, None, int(length) + 1, runs, seed)
+
+    def _remark_on_class(self, number: int) -> str:
+        return f", period {self._periods[number]}"
+
+    def _remarks(self) -> list[str]:
+        indices = np.array([self._labels.index(state) for state in self.unobserved], dtype=int)
+        return [f"no data on leaving, so made absorbing: {self._labels.listing(indices)}"] if self.unobserved else []
+
+
+def _read_steps(steps: ArrayLike) -> Floats:
+    counts = as_floats(steps, "steps")
+    for bad in counts[~((counts >= 0) & (counts == np.floor(counts)))][:1]:
+        raise ModelError(f"steps must be whole and not negative, but one is {bad:g}")
+    return counts

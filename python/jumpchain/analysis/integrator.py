@@ -1,0 +1,143 @@
+"""Drives SciPy's integrators over the smooth pieces of a mean field."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import integrate, sparse
+
+from jumpchain._core import analysis as kernels
+from jumpchain.analysis.arrays import EPSILON
+from jumpchain.inputs import Floats
+
+METHODS = ("auto", "LSODA", "BDF", "Radau", "DOP853", "RK45")
+
+_LARGEST_DENSE = 600  # variables; beyond, a sparse factorisation makes up for BDF's steps in Python
+_SHORTEST_PIECE = 1e-100  # LSODA squares it
+_LOOKS_PER_STEP = np.arange(1, 5) / 4  # at the conditions of events
+_SEARCH = np.arange(1, 33) / 32
+
+
+class _RampError(Exception):
+    """LSODA has met a steep ramp. It would keep that Jacobian after leaving the ramp, and take steps that are wrong."""
+
+
+class Curve(NamedTuple):
+    counts: Floats
+    """Times by species."""
+    parameters: list[tuple[int, Floats]]
+    """The first output of each piece that has any, and the parameters' registers there."""
+
+
+class Integrator:
+    def __init__(self, flow: kernels.Flow, method: str, rtol: float, atol: float) -> None:
+        self._flow = flow
+        self._is_sparse = flow.initial().size > _LARGEST_DENSE
+        self._method = ("BDF" if self._is_sparse else "LSODA") if method == "auto" else method
+        self._tolerances: dict[str, Any] = {"rtol": rtol, "atol": atol}
+
+    def solve(self, start: float, times: Floats, limit: Callable[[float], float] | None = None) -> Curve:
+        """`limit(now)` is the latest end of the piece that begins now."""
+        flow, now, y, done = self._flow, start, self._flow.initial(), 0
+        rows: list[Floats] = []
+        parameters: list[tuple[int, Floats]] = []
+        with warnings.catch_warnings():
+            # SciPy warns of a failure that it also reports.
+            warnings.filterwarnings("ignore", category=integrate.ODEintWarning)
+            warnings.filterwarnings("ignore", "lsoda")
+            while True:
+                flow.arrive(now, y)
+                if parameters and parameters[-1][0] == done:
+                    parameters.pop()
+                parameters.append((done, flow.parameters()))
+                if times[done] == now:
+                    rows.append(flow.observe(np.zeros(1), y[None]))
+                    done += 1
+                if done == times.size:
+                    return Curve(np.concatenate(rows), parameters)
+                end = flow.next_break(times[-1] if limit is None else limit(now))
+                flow.begin(end)
+                inside = times[done : np.searchsorted(times, end)] - now
+                length, found, y = self._piece(y, inside, end - now)
+                reached = end if length == end - now else min(max(now + length, np.nextafter(now, end)), end)
+                count = min(len(found), int(np.searchsorted(times, reached)) - done)
+                if count > 0:
+                    rows.append(flow.observe(inside[:count], found[:count]))
+                now, done = reached, done + count
+
+    def _piece(self, y: Floats, outputs: Floats, length: float) -> tuple[float, Floats, Floats]:
+        """How far it got before an event's condition changed, the rows for the outputs so far, and the last state."""
+        if length < _SHORTEST_PIECE or y.size == 0:
+            return length, np.tile(y, (outputs.size, 1)), y
+        if self._method != "LSODA":
+            return self._step_by_step(y, outputs, length)
+        try:
+            return (self._step_by_step if self._flow.has_conditions else self._in_one_call)(y, outputs, length)
+        except _RampError:
+            self._method = "Radau"
+            return self._step_by_step(y, outputs, length)
+
+    def _lsoda_jacobian(self, elapsed: float, y: Floats) -> Floats:
+        # Between cohorts the integrator starts afresh so often that no Jacobian grows old.
+        if not self._flow.has_cohorts and self._flow.is_on_ramp(elapsed, y):
+            raise _RampError
+        return self._flow.dense_jacobian(elapsed, y)
+
+    def _in_one_call(self, y: Floats, outputs: Floats, length: float) -> tuple[float, Floats, Floats]:
+        rows, report = integrate.odeint(
+            self._flow.derivative,
+            y,
+            np.concatenate([[0], np.maximum(outputs, _SHORTEST_PIECE), [length]]),
+            Dfun=self._lsoda_jacobian,
+            tcrit=[length],
+            mxstep=2**31 - 1,
+            full_output=True,
+            tfirst=True,
+            **self._tolerances,
+        )
+        if report["message"] != "Integration successful." or not np.isfinite(rows).all():
+            self._fail(report["message"])
+        return length, rows[1:-1], rows[-1].copy()
+
+    def _step_by_step(self, y: Floats, outputs: Floats, length: float) -> tuple[float, Floats, Floats]:
+        flow, options = self._flow, self._tolerances
+        if self._method in ("BDF", "Radau") and self._is_sparse:
+            options = {"jac": lambda t, at: sparse.csc_array(flow.jacobian(t, at), (y.size, y.size)), **options}
+        elif self._method in ("BDF", "Radau", "LSODA"):
+            options = {"jac": self._lsoda_jacobian if self._method == "LSODA" else flow.dense_jacobian, **options}
+        solver = getattr(integrate, self._method)(flow.derivative, 0.0, y, length, **options)
+        rows, done = [np.empty((0, y.size))], 0
+        while solver.status == "running":
+            message = solver.step()
+            if solver.status == "failed" and solver.t > 1e-6 * length:  # time counts from zero again, in finer steps
+                return solver.t, np.concatenate(rows), solver.y.copy()
+            if solver.status == "failed" or not np.isfinite(solver.y).all():
+                self._fail(message)
+            if not flow.has_conditions and (done == outputs.size or outputs[done] > solver.t):
+                continue
+            curve = solver.dense_output()
+            crossing = self._crossing(curve, solver.t_old, solver.t) if flow.has_conditions else None
+            passed = int(np.searchsorted(outputs, solver.t, side="right"))
+            if passed > done:
+                rows.append(curve(outputs[done:passed]).T)
+                done = passed
+            if crossing is not None:
+                return crossing[0], np.concatenate(rows), crossing[1]
+        return length, np.concatenate(rows), solver.y.copy()
+
+    def _crossing(self, curve: Callable[[Floats], Floats], early: float, late: float) -> tuple[float, Floats] | None:
+        """The first time of a step at which a condition has changed, and the state then."""
+        found, shares, resolution = None, _LOOKS_PER_STEP, 4 * EPSILON * late
+        while found is None or late - early > resolution:
+            looks = late - (late - early) * (1 - shares)
+            states = curve(looks).T
+            first = self._flow.first_crossed(looks, states)
+            if first == looks.size:
+                break
+            early, late = looks[first - 1] if first else early, looks[first]
+            found, shares = (late, states[first].copy()), _SEARCH
+        return found
+
+    def _fail(self, message: object) -> None:
+        self._flow.fail(f"{self._method} gave up ({message}); look for a rate that explodes, or try another method")

@@ -1,0 +1,37 @@
+"""Arguments that refer to a model's names."""
+
+from typing import NamedTuple
+
+from jumpchain._core import analysis as kernels
+from jumpchain.errors import ModelError, listing
+from jumpchain.inputs import Floats, brief, show
+from jumpchain.model import Model
+from jumpchain.names import checked_text, quote
+from jumpchain.request import _NO_OVERRIDES, _overrides, _sweep
+
+
+class Overrides(NamedTuple):
+    """`parameters` and `initial`, read as `simulate` reads them."""
+
+    model: Model
+    shape: tuple[int, ...]
+    slots: list[int]
+    rows: Floats
+
+    @classmethod
+    def read(cls, model: Model, parameters: object, initial: object) -> "Overrides":
+        if not isinstance(model, Model):
+            raise ModelError(f"expected a Model, not {brief(model)}; make one with jc.Model(...) or jc.load(path)")
+        model, given = _overrides(model, parameters, initial)
+        return cls(model, *_sweep(model, given)) if given else cls(model, (), [], _NO_OVERRIDES)
+
+    def describe(self, point: int) -> str:
+        names = list(self.model._slots)
+        values = zip(self.slots, self.rows[point].tolist(), strict=True)
+        return listing(f"{names[slot]} = {show(value)}" for slot, value in values)
+
+
+def observable(model: Model, text: str) -> kernels.Observable:
+    """`text` is a name as declared, or an expression."""
+    text = checked_text(text, "a name or an expression")
+    return kernels.Observable(model._network, quote(text) if text in model._slots or text in model.derived else text)
