@@ -12,8 +12,8 @@ NETWORKS = "CaOscillate_Sat Haugh2b Motivating_example_cBNGL Repressilator birth
 @pytest.mark.parametrize("name", [*NETWORKS.split(), "test_fixed", "test_time"])
 def test_bionetgen_solutions(data, name):
     path = data / "bionetgen" / f"{name}.gdat"
-    columns = path.read_text().splitlines()[0].split()[2:]
-    times, *curves = np.loadtxt(path).T
+    columns = path.read_text().splitlines()[0].lstrip("#").split()[1:]
+    times, *curves = np.loadtxt(path, skiprows=1).T
     field = jc.mean_field(jc.load(path.with_suffix(".net")), times)
     for column, expected in zip(columns, curves, strict=True):
         if (name, column) == ("test_time", "x_builtin"):  # the file has 49.25 for the integral of t up to 10

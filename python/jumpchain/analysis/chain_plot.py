@@ -107,7 +107,7 @@ def _layout(linked: Any) -> Floats:
     angles = np.pi - 2 * np.pi * np.arange(size) / size
     circle = np.column_stack([np.cos(angles), np.sin(angles)])
     if distances.max() <= 1 or (size > 3 and distances.max() == size - 1):  # complete, or a line too long to read
-        return circle * max(size / 5.5, 0.8)
+        return np.asarray(circle, dtype=float) * max(size / 5.5, 0.8)
     centring = np.eye(size) - 1 / size
     values, vectors = np.linalg.eigh(-centring @ distances**2 @ centring / 2)
     places: Floats = vectors[:, :-3:-1] * np.sqrt(abs(values[:-3:-1])) + 0.01 * circle  # parts states that coincide

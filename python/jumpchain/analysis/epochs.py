@@ -33,7 +33,7 @@ class Epochs:
         """The rates between the states, and the rates of leaving the bounds."""
         size = self._law.size
         rates, columns, starts = self._generator.transitions(time, self._law)
-        whole = sparse.csr_array((rates, columns, starts), shape=(size, size + 1))
+        whole: Sparse = sparse.csr_array((rates, columns, starts), shape=(size, size + 1))
         loss = whole @ (np.arange(size + 1) == size).astype(float)
         whole.resize((size, size))
         whole.sum_duplicates()

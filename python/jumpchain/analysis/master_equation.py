@@ -68,8 +68,8 @@ class MasterEquation:
         setting = kernels.Setting(self._start, self._until, overrides.slots, values, False, model._rounds_starts)
         self._space = kernels.StateSpace(self.model._network, setting, limits[0], limits[1], most)
         self._counts: Floats = read_only(self._space.states())
-        options = {"start": start, "until": until, "parameters": parameters, "initial": initial, "max_states": most}
-        self._rebuild = partial(MasterEquation, model, self.bounds, **options)
+        given = self.model.replace(parameters=parameters, initial=initial) if overrides.slots else self.model
+        self._rebuild = partial(MasterEquation, given, dict(self.bounds), start=start, until=until, max_states=most)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._rebuild, ()

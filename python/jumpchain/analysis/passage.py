@@ -44,7 +44,8 @@ def chances_to(moves: Sparse, targets: Mask) -> Floats:
     chances = targets.astype(float)
     if possible.any():
         chances[possible] = _factorise(moves, possible).solve((moves @ chances)[possible])
-    return np.minimum(chances, 1, out=chances)
+    chances[chances > 1] = 1
+    return chances
 
 
 class LongRun:

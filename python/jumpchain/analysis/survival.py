@@ -105,7 +105,7 @@ class Tables:
             self.shortest = min(self.shortest, median)
         elif span == race.end:
             self.shortest = min(self.shortest, span)
-        kept = np.count_nonzero(staying > _NOBODY) + 1
+        kept = int(np.count_nonzero(staying > _NOBODY)) + 1
         ends = kept < times.size or span == race.end - youngest
         if len(race.clocks) > 1:
             exits = race.exit_chances(np.concatenate([youngest + times, np.linspace(0, starts[-1] + span, 2000)]))
@@ -183,7 +183,7 @@ def _quantiles(age: Clock, tolerance: float) -> tuple[Floats, Floats]:
     if youngest == oldest:
         return np.array([youngest]), np.ones(1)
     if oldest == math.inf:
-        trials = 2.0 ** np.arange(-200, 1000)
+        trials = np.geomspace(2.0**-200, 2.0**999, 1200)
         oldest = trials[:-1][age.log_survival(trials[:-1]) > math.log(tolerance / 100)].max(initial=0) * 2
     ages, staying = _refine(lambda at: np.exp(age.log_survival(at))[:, None], oldest, age.kinks, tolerance)
     kept = slice(np.searchsorted(ages, youngest), np.count_nonzero(staying > tolerance / 100) + 1)
