@@ -1,0 +1,37 @@
+// The structure behind the factored method: mass-action reactions grouped by what their rates read.
+//
+// Reactions with the same reactants share a channel. The channel belongs to its less connected reactant, the owner;
+// the other is its partner. All other reactions are riders.
+#pragma once
+
+#include <optional>
+
+#include "jumpchain/model/dependencies.hpp"
+
+namespace jumpchain {
+
+struct Channels {
+  struct Channel {
+    Slot partner;
+    std::uint32_t is_pair;  // 1 if the partner is the owner, of which one is then taken already
+    std::uint32_t first, end;  // in `reactions`
+  };
+  struct User {
+    std::uint32_t owner, channel;
+  };
+
+  explicit Channels(const Network& network);
+
+  // Owners and partners are species, or else this index, which stands for the number 1.
+  std::uint32_t unit = 0;
+  Lists<Channel> owned;  // by owner, likely ones first
+  Lists<User> users;     // by partner
+  std::vector<std::uint32_t> reactions;
+  std::vector<Slot> coefficients;  // the distinct registers k of those
+
+  std::vector<std::uint32_t> riders;
+  std::vector<std::uint32_t> rider_index;  // by reaction; kNone for the others
+  std::optional<Dependencies> of_riders;
+};
+
+}  // namespace jumpchain
