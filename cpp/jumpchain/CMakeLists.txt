@@ -9,8 +9,11 @@ add_library(
   expr/parser.cpp
   expr/scope.cpp
   expr/vm.cpp
+  methods/channels.cpp
+  methods/factored.cpp
   methods/rates.cpp
   methods/sojourn_clocks.cpp
+  methods/weight_tree.cpp
   methods/window.cpp
   model/builder.cpp
   model/definitions.cpp

@@ -20,7 +20,7 @@ struct Spelling {
 constexpr Spelling kSymbols[] = {
     {"**", "^"},    {"<=", "<="},   {">=", ">="},   {"==", "=="},   {"!=", "!="},   {"~=", "!="},   {"&&", "and"},
     {"||", "or"},   {"+", "+"},     {"-", "-"},     {"*", "*"},     {"/", "/"},     {"^", "^"},     {"<", "<"},
-    {">", ">"},     {"!", "not"},   {"(", "("},     {")", ")"},     {",", ","},     {"−", "-"},     {"–", "-"},
+    {">", ">"},     {"!", "!"},     {"(", "("},     {")", ")"},     {",", ","},     {"−", "-"},     {"–", "-"},
     {"‐", "-"},     {"‑", "-"},     {"×", "*"},     {"·", "*"},     {"⋅", "*"},     {"∗", "*"},     {"÷", "/"},
     {"∕", "/"},     {"≤", "<="},    {"≥", ">="},    {"≠", "!="},    {"²", "²"},     {"³", "³"},     {" ", ""},
     {"\t", ""},     {"\n", ""},     {"\r", ""},     {"\u00A0", ""}, {"\u2002", ""}, {"\u2003", ""}, {"\u2007", ""},
@@ -144,7 +144,7 @@ class Parser {
 
   void expression(int lowest, int depth) {
     if (depth > kMaxNesting) fail("nested deeper than the limit of " + show(kMaxNesting) + "; use derived values");
-    operand(depth);
+    operand(lowest, depth);
     bool compared = false;
     while (kind_ == Kind::kSymbol && precedence_of(word_) >= lowest) {
       const std::string_view symbol = word_;
@@ -161,7 +161,7 @@ class Parser {
     }
   }
 
-  void operand(int depth) {
+  void operand(int lowest, int depth) {
     const std::string_view word = word_;
     const Kind kind = kind_;
     if (kind == Kind::kNumber) {
@@ -175,9 +175,14 @@ class Parser {
       advance();
       expression(kOr, depth + 1);
       close_bracket();
-    } else if (is("-") || is("+") || is("not")) {
+    } else if (is("-") || is("+") || is("not") || is("!")) {
+      // Python reads `not a < b` as `not (a < b)`, and C reads `!a < b` as `(!a) < b`. What could be either is refused.
+      if (word == "not" && lowest > kNot) fail("put this 'not' and what it denies in brackets");
       advance();
       expression(word == "not" ? kNot : kSign, depth + 1);
+      if (word == "!" && kind_ == Kind::kSymbol && precedence_of(word_) == kComparison) {
+        fail("write '!(a < b)' or '(!a) < b', to say what the '!' denies");
+      }
       if (word != "+") emit(word == "-" ? "neg" : "not", 1);
     } else {
       fail("expected a number, a name or '('");

@@ -26,7 +26,8 @@ std::vector<double> typical_registers(const Network& network) {
 
 }  // namespace
 
-Channels::Channels(const Network& network) : unit(static_cast<std::uint32_t>(network.species_count)), rider_index(network.reaction_count(), kNone) {
+Channels::Channels(const Network& network)
+    : unit(static_cast<std::uint32_t>(network.species_count)), rider_index(network.reaction_count(), kNone) {
   const auto index_of = [&](Slot slot) { return slot == network.one ? unit : slot; };
   std::vector<bool> is_rider(network.reaction_count());
   std::vector<std::size_t> degree(unit + 1);
@@ -43,7 +44,8 @@ Channels::Channels(const Network& network) : unit(static_cast<std::uint32_t>(net
   }
   if (!riders.empty()) of_riders.emplace(network, is_rider);
   for (std::uint32_t index = 0; index <= unit; ++index) {
-    if (index == unit || network.is_fixed[index]) degree[index] = network.reaction_count() + 1;  // constants cost nothing as partners
+    if (index == unit || network.is_fixed[index])
+      degree[index] = network.reaction_count() + 1;  // constants cost nothing as partners
   }
 
   const std::vector<double> x = typical_registers(network);
@@ -55,7 +57,8 @@ Channels::Channels(const Network& network) : unit(static_cast<std::uint32_t>(net
     Slot owner = law.a;
     Slot partner = is_pair ? law.a : law.b;
     // Of two equally connected species, the more plentiful has the tighter bound.
-    if (partner != network.one && std::pair(degree[owner], x[owner]) > std::pair(degree[partner], x[partner])) std::swap(owner, partner);
+    if (partner != network.one && std::pair(degree[owner], x[owner]) > std::pair(degree[partner], x[partner]))
+      std::swap(owner, partner);
     by_owner.push_back({index_of(owner), {partner, is_pair ? 1U : 0U, reaction, x[law.k]}});
     coefficients.push_back(law.k);
   }
@@ -70,7 +73,8 @@ Channels::Channels(const Network& network) : unit(static_cast<std::uint32_t>(net
     std::ranges::sort(own, {}, [](const Member& m) { return std::tuple(m.partner, m.is_pair, -m.k, m.reaction); });
     found.clear();
     for (const Member& member : own) {
-      if (found.empty() || found.back().second.partner != member.partner || found.back().second.is_pair != member.is_pair) {
+      if (found.empty() || found.back().second.partner != member.partner ||
+          found.back().second.is_pair != member.is_pair) {
         found.push_back({0, {member.partner, member.is_pair, static_cast<std::uint32_t>(reactions.size()), 0}});
       }
       reactions.push_back(member.reaction);
@@ -79,7 +83,8 @@ Channels::Channels(const Network& network) : unit(static_cast<std::uint32_t>(net
     }
     std::ranges::sort(found, {}, [](const auto& entry) { return std::pair(-entry.first, entry.second.first); });
     for (const auto& [likelihood, channel] : found) {
-      if (channel.partner != network.one) by_partner.push_back({channel.partner, {owner, static_cast<std::uint32_t>(owned.items.size())}});
+      if (channel.partner != network.one)
+        by_partner.push_back({channel.partner, {owner, static_cast<std::uint32_t>(owned.items.size())}});
       owned.items.push_back(channel);
     }
     owned.close();

@@ -13,7 +13,7 @@ namespace jumpchain {
 struct Channels {
   struct Channel {
     Slot partner;
-    std::uint32_t is_pair;  // 1 if the partner is the owner, of which one is then taken already
+    std::uint32_t is_pair;     // 1 if the partner is the owner, of which one is then taken already
     std::uint32_t first, end;  // in `reactions`
   };
   struct User {

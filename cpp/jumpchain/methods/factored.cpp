@@ -5,8 +5,15 @@
 namespace jumpchain {
 
 Factored::Factored(const Tables& tables, Rates& rates, Stream& stream)
-    : tables_(tables), rates_(rates), stream_(stream), network_(rates.network()), x_(rates.registers()), tree_(tables.unit + 1 + tables.riders.size()),
-      owners_(tables.unit + 1), upkeep_(tables.unit + 1), coefficients_(tables.coefficients.size(), kNaN) {
+    : tables_(tables),
+      rates_(rates),
+      stream_(stream),
+      network_(rates.network()),
+      x_(rates.registers()),
+      tree_(tables.unit + 1 + tables.riders.size()),
+      owners_(tables.unit + 1),
+      upkeep_(tables.unit + 1),
+      coefficients_(tables.coefficients.size(), kNaN) {
   channels_.reserve(tables.owned.items.size());
   for (const Channels::Channel& channel : tables.owned.items) {
     channels_.push_back({0, 0, channel.partner, static_cast<float>(channel.is_pair), channel.first, channel.end - 1});
@@ -56,13 +63,15 @@ void Factored::refresh_all(double /*now*/) {
     tree_.assign(owner, count_of(owner) * owners_[owner].weight);
   }
   rates_.update_all_cells();
-  for (std::uint32_t i = 0; i < tables_.riders.size(); ++i) tree_.assign(tables_.unit + 1 + i, rates_.of(tables_.riders[i]));
+  for (std::uint32_t i = 0; i < tables_.riders.size(); ++i)
+    tree_.assign(tables_.unit + 1 + i, rates_.of(tables_.riders[i]));
   for (const std::uint32_t suspect : suspects_) rates_.of(suspect);
   tree_.rebuild();
 }
 
 void Factored::refresh(std::span<const std::uint32_t> reactions, double /*now*/) {
-  for (const std::uint32_t reaction : reactions) tree_.set(tables_.unit + 1 + tables_.rider_index[reaction], rates_.of(reaction));
+  for (const std::uint32_t reaction : reactions)
+    tree_.set(tables_.unit + 1 + tables_.rider_index[reaction], rates_.of(reaction));
   cost_ += std::ssize(reactions) / 2;
 }
 
@@ -77,12 +86,14 @@ void Factored::check_others(std::uint32_t reaction, double now) {
 }
 
 double Factored::bound_of(const Channel& channel) const {
-  return channel.partner == network_.one ? channel.k : channel.k * std::max(owners_[channel.partner].ceiling - channel.taken, 0.0);
+  return channel.partner == network_.one ? channel.k
+                                         : channel.k * std::max(owners_[channel.partner].ceiling - channel.taken, 0.0);
 }
 
 double Factored::summed_weight(std::uint32_t owner) const {
   double weight = 0;
-  for (std::uint32_t i = tables_.owned.starts[owner]; i < tables_.owned.starts[owner + 1]; ++i) weight += channels_[i].bound;
+  for (std::uint32_t i = tables_.owned.starts[owner]; i < tables_.owned.starts[owner + 1]; ++i)
+    weight += channels_[i].bound;
   return weight;
 }
 
@@ -93,7 +104,9 @@ std::uint32_t Factored::wasted() {
 
 // In rejected trials. A ceiling comes down once its rejections have cost as much as moving it does, and gets more
 // slack if it is outgrown before they have. So each hub settles where the two costs are about equal.
-double Factored::cost_of_moving(Slot partner) const { return 1 + static_cast<double>(tables_.users[partner].size()) / 8; }
+double Factored::cost_of_moving(Slot partner) const {
+  return 1 + static_cast<double>(tables_.users[partner].size()) / 8;
+}
 
 std::uint32_t Factored::rejected(Slot partner) {
   Upkeep& upkeep = upkeep_[partner];
@@ -134,7 +147,9 @@ bool Factored::is_sound() {
   for (std::uint32_t owner = 0; owner <= tables_.unit; ++owner) {
     const double weight = owners_[owner].weight;
     if (owner < tables_.unit && x_[owner] > owners_[owner].ceiling) return false;
-    if (std::abs(weight - summed_weight(owner)) > 0x1p-31 * weight || tree_.weight_of(owner) != count_of(owner) * weight) return false;
+    if (std::abs(weight - summed_weight(owner)) > 0x1p-31 * weight ||
+        tree_.weight_of(owner) != count_of(owner) * weight)
+      return false;
     for (std::uint32_t i = tables_.owned.starts[owner]; i < tables_.owned.starts[owner + 1]; ++i) {
       const Channel& channel = channels_[i];
       double rate = 0;

@@ -1,6 +1,6 @@
 // An exact method for large networks, stated in docs/large-networks.md. It joins partial propensities (Ramaswamy,
-// González-Segredo & Sbalzarini, J. Chem. Phys. 130:244104, 2009) with rejection against bounds on counts (Thanh, Priami
-// & Zunino, J. Chem. Phys. 141:134116, 2014).
+// González-Segredo & Sbalzarini, J. Chem. Phys. 130:244104, 2009) with rejection against bounds on counts (Thanh,
+// Priami & Zunino, J. Chem. Phys. 141:134116, 2014).
 //
 // A trial picks an owner, then one of its channels with the partner's count replaced by a ceiling, and stands in
 // proportion to the true count. So a firing changes a few weights, however many reactions read the species it changed.
@@ -33,7 +33,7 @@ class Factored {
       if (total != 0) rates_.refuse_total();
       return {kInfinity, kNone};
     }
-    // Rejected trials change nothing, so their waits share one logarithm. Sixteen uniforms cannot underflow.
+    // While the total stands, trials share one logarithm for their waits. Sixteen uniforms cannot underflow.
     double product = 1;
     std::uint32_t reaction = kNone;
     for (int trial = 0; trial < 16 && reaction == kNone && tree_.total() == total; ++trial) {
@@ -46,7 +46,8 @@ class Factored {
   JUMPCHAIN_INLINE void fired(std::uint32_t reaction, double now) {
     for (const Amount& change : network_.changes[reaction]) {
       const Slot species = change.species;
-      if (x_[species] > owners_[species].ceiling) [[unlikely]] raise_ceiling(species);
+      if (x_[species] > owners_[species].ceiling) [[unlikely]]
+        raise_ceiling(species);
       tree_.set(species, x_[species] * owners_[species].weight);
     }
     if (has_more_to_check_) check_others(reaction, now);
@@ -66,8 +67,8 @@ class Factored {
     double wear = 0;        // the weights that its weight has passed through since it was last summed afresh
   };
   struct Channel {
-    double k;          // over its reactions
-    double bound;      // k times the partner's ceiling
+    double k;      // over its reactions
+    double bound;  // k times the partner's ceiling
     Slot partner;
     float taken;
     std::uint32_t first, last;  // in `members_`
@@ -79,7 +80,8 @@ class Factored {
 
   JUMPCHAIN_INLINE std::uint32_t try_once(double u) {
     auto [owner, offset] = tree_.pick(u);
-    if (owner > tables_.unit) return offset < tree_.weight_of(owner) ? tables_.riders[owner - tables_.unit - 1] : wasted();
+    if (owner > tables_.unit)
+      return offset < tree_.weight_of(owner) ? tables_.riders[owner - tables_.unit - 1] : wasted();
     const double count = count_of(owner);
     const Channel* channel = channels_.data() + tables_.owned.starts[owner];
     const Channel* const end = channels_.data() + tables_.owned.starts[owner + 1];

@@ -81,7 +81,9 @@ bool WeightTree::is_sound() const {
     const auto [weight, units] = items_[item];
     const bool is_heavy = units == kHeavy;
     if (std::ranges::count(heavy_, item) != (is_heavy ? 1 : 0)) return false;
-    if (!is_heavy && (units * unit_ < weight * kMargin || (units - 1) * unit_ > weight * kMargin || (weight == 0 && units != 0))) return false;
+    if (!is_heavy &&
+        (units * unit_ < weight * kMargin || (units - 1) * unit_ > weight * kMargin || (weight == 0 && units != 0)))
+      return false;
     below.push_back(is_heavy ? 0 : units);
   }
   for (const RunningSums* level : levels_) {

@@ -31,7 +31,8 @@ class WeightTree {
     Item& entry = items_[item];
     entry.weight = weight;
     const double scaled = weight * scale_;
-    if (!(scaled < kMostUnits - units_) || entry.units == kHeavy) [[unlikely]] return set_heavy(item);
+    if (!(scaled < kMostUnits - units_) || entry.units == kHeavy) [[unlikely]]
+      return set_heavy(item);
     const std::int32_t units = static_cast<std::int32_t>(scaled) + (weight > 0 ? 1 : 0);
     add(item, units - entry.units);
     entry.units = units;
@@ -42,7 +43,8 @@ class WeightTree {
 
   // For a uniform `u` and a positive total.
   JUMPCHAIN_INLINE Pick pick(double u) const {
-    if (!heavy_.empty()) [[unlikely]] return pick_with_heavy(u);
+    if (!heavy_.empty()) [[unlikely]]
+      return pick_with_heavy(u);
     return descend(u * units_);
   }
 

@@ -2,6 +2,7 @@
 
 #include "jumpchain/errors.hpp"
 #include "jumpchain/methods/direct.hpp"
+#include "jumpchain/methods/factored.hpp"
 #include "jumpchain/methods/first_reaction.hpp"
 #include "jumpchain/methods/next_reaction.hpp"
 #include "jumpchain/run/exact_run.hpp"
@@ -21,7 +22,7 @@ void work_directly(Worker& worker) {
 }  // namespace
 
 Method choose_method(const Network& network) {
-  return network.reaction_count() <= 100 ? Method::kDirect : Method::kNextReaction;
+  return network.reaction_count() <= 100 ? Method::kDirect : Method::kFactored;
 }
 
 void work(Worker& worker) {
@@ -31,6 +32,8 @@ void work(Worker& worker) {
                                                      : work_directly<Direct>(worker);
     case Method::kFirstReaction:
       return ExactRun<FirstReaction>(worker).run_all();
+    case Method::kFactored:
+      return ExactRun<Factored>(worker).run_all();
     case Method::kNextReaction:
       return ExactRun<NextReaction>(worker).run_all();
     default:

@@ -16,8 +16,8 @@ class alignas(64) RunningSums {
   std::int32_t before(unsigned item) const { return sums_[item]; }
 
   JUMPCHAIN_INLINE void add(unsigned item, std::int32_t amount) {
-    static constexpr std::array<std::int32_t, std::size_t{2} * kSize> kStep{0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,
-                                                    -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1};
+    static constexpr std::array<std::int32_t, std::size_t{2} * kSize> kStep{
+        0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1, -1};
     const std::int32_t* is_after = kStep.data() + (kSize - 1 - item);
 #pragma GCC unroll 4
     for (unsigned i = 0; i < kSize; i += 4) {
