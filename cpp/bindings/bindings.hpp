@@ -28,6 +28,7 @@ inline void check_signals() {
 
 void bind_model(py::module_& module);
 void bind_run(py::module_& module);
+void bind_summary(py::module_& module);
 void bind_analysis(py::module_ module);
 
 }  // namespace jumpchain::bindings

@@ -25,11 +25,15 @@ add_library(
   run/agenda.cpp
   run/array_sink.cpp
   run/course.cpp
+  run/exact_sum.cpp
   run/lane_run.cpp
   run/path.cpp
   run/plan.cpp
   run/simulate.cpp
   run/starter.cpp
+  run/summary_sink.cpp
+  run/tallies.cpp
+  run/tally.cpp
   run/work.cpp
   simd/dispatch.cpp
   simd/elementary.cpp)

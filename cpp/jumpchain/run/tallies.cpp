@@ -1,0 +1,28 @@
+#include "jumpchain/run/tallies.hpp"
+
+namespace jumpchain {
+
+void Tallies::add(std::size_t cell, Tally& addition) {
+  const std::lock_guard lock(locks_[cell % locks_.size()]);
+  std::string& packed = packed_[cell];
+  const std::size_t before = packed.capacity();
+  if (!packed.empty()) {
+    Tally earlier;
+    get(cell, earlier);
+    addition.merge(earlier);
+    packed.clear();
+  }
+  addition.write(packed);
+  packed.shrink_to_fit();
+  if (packed.capacity() != before && (bytes_ += packed.capacity() - before) > most_bytes_) {
+    throw ModelError(
+        "the summary outgrows memory; keep fewer names with `record`, ask for fewer times, or split the sweep");
+  }
+}
+
+void Tallies::get(std::size_t cell, Tally& tally) const {
+  Unpacker bytes(packed_[cell]);
+  tally.read(bytes);
+}
+
+}  // namespace jumpchain
