@@ -9,8 +9,9 @@ from jumpchain.model import Model
 from jumpchain.path import Path
 from jumpchain.reaction import Reaction
 from jumpchain.result import Result
-from jumpchain.simulation import simulate, trajectory
+from jumpchain.simulation import simulate, summarize, trajectory
 from jumpchain.sojourns import Exponential, Fixed, Gamma, LogNormal, Uniform, Weibull
+from jumpchain.summary import Summary
 
 if TYPE_CHECKING:
     from jumpchain.analysis.continuous import ContinuousChain
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from jumpchain.analysis.master_equation import MasterEquation
     from jumpchain.formats import load
     from jumpchain.intervals import Estimate, estimate
+    from jumpchain.storage import load_result
 
 __version__ = "0.1.0"
 
@@ -30,6 +32,7 @@ _HOMES = {
     "mean_field": "analysis.deterministic",
     "Estimate": "intervals",
     "estimate": "intervals",
+    "load_result": "storage",
     "load": "formats",
 }
 
@@ -50,12 +53,15 @@ __all__ = [
     "Result",
     "Schedule",
     "SimulationError",
+    "Summary",
     "Uniform",
     "Weibull",
     "estimate",
     "load",
+    "load_result",
     "mean_field",
     "simulate",
+    "summarize",
     "trajectory",
 ]
 

@@ -42,6 +42,11 @@ class Request(NamedTuple):
     rounds_starts: bool
     threads: int
 
+    @property
+    def points(self) -> slice:
+        """The sweep points that the jobs touch."""
+        return slice(self.first_job // self.runs, (self.end_job - 1) // self.runs + 1)
+
 
 class PlanOptions(NamedTuple):
     stop: str
@@ -59,13 +64,19 @@ class Call(NamedTuple):
     request: Request
     shape: tuple[int, ...]
     """Of the sweep."""
-    swept: dict[str, Floats]
-    """The overrides that are arrays, as given."""
+    given: dict[str, Floats]
+    """The overrides that are numbers or arrays, in the shapes they came in."""
+
+    @property
+    def columns(self) -> int:
+        """How many numbers a run gives at each time."""
+        options = self.options
+        return len(options.counts) + len(options.values) + (len(self.model.reactions) if options.firings else 0)
 
     def describe_point(self, point: int) -> str:
         index = np.unravel_index(point, self.shape)
-        values = {name: float(np.broadcast_to(array, self.shape)[index]) for name, array in self.swept.items()}
-        return listing(f"{name} = {show(value)}" for name, value in values.items())
+        swept = {name: np.broadcast_to(array, self.shape) for name, array in self.given.items() if array.ndim}
+        return listing(f"{name} = {show(float(array[index]))}" for name, array in swept.items())
 
 
 def plan_for(model: Model, options: PlanOptions) -> _core.Plan:
@@ -126,7 +137,7 @@ def prepare(
     )
     if model._rounds_starts:
         _warn_of_rounding(model, request)
-    return Call(model, options, request, shape, {name: array for name, array in given.items() if array.ndim})
+    return Call(model, options, request, shape, given)
 
 
 def output_times(times: ArrayLike, start: float) -> Floats:

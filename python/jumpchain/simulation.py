@@ -2,20 +2,25 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jumpchain.errors import ModelError, SimulationError
+from jumpchain.errors import ModelError
 from jumpchain.inputs import as_number, as_whole
 from jumpchain.memory import available_bytes, require_room
 from jumpchain.methods import MethodLike
 from jumpchain.model import Model
 from jumpchain.path import Path
-from jumpchain.request import Call, plan_for, prepare
+from jumpchain.request import plan_for, prepare
 from jumpchain.result import Result
 from jumpchain.seeds import SeedLike
+from jumpchain.summary import Summary, empty_tallies
+from jumpchain.watch import Watch
+
+if TYPE_CHECKING:
+    from jumpchain.executors import ExecutorLike
 
 
 def simulate(
@@ -34,6 +39,7 @@ def simulate(
     record: str | Iterable[str] | None = None,
     firings: bool = False,
     threads: int | None = None,
+    executor: "ExecutorLike | None" = None,
     progress: bool | str = "auto",
 ) -> Result:
     """Simulate `runs` independent runs, and keep each one's state at `times`.
@@ -48,7 +54,10 @@ def simulate(
         max_events: Ends a run after this many firings, and marks it in `result.capped`.
         record: The names to keep; by default every species and derived value.
         firings: Also keep how often each reaction has fired.
-        threads: By default, one for each processor. The numbers do not depend on it.
+        threads: By default, one for each processor, or one for each task of an executor.
+        executor: A `dask.distributed.Client` or a `concurrent.futures.Executor` to do the work. The numbers depend
+            neither on it nor on `threads`.
+        progress: `"auto"` shows a bar after two seconds, in terminals and notebooks; `True` always, `False` never.
     """
     call = prepare(
         model,
@@ -64,25 +73,80 @@ def simulate(
         max_events=max_events,
         record=record,
         firings=firings,
-        threads=threads,
+        threads=1 if threads is None and executor is not None else threads,
         defer_values=True,
     )
-    options, request = call.options, call.request
-    columns = len(options.counts) + len(options.values) + (len(model.reactions) if firings else 0)
+    request = call.request
+    job_bytes = 8 * len(request.times) * call.columns + 17
     require_room(
-        request.end_job * (8 * len(request.times) * columns + 17),
+        request.end_job * job_bytes,
         "the output",
         "keep fewer names with `record`, ask for fewer times, or use `summarize`, whose memory does not grow with runs",
     )
-    try:
-        arrays = plan_for(call.model, options).run(request, None)
-    except (ModelError, SimulationError) as error:
-        name_sweep_point(error, call)
-        raise
-    result = Result(call, *arrays, can_derive=record is None)
-    if options.has_cap:
-        warn_of_cap(int(np.count_nonzero(result.capped)), request.end_job, request.max_events)
+    plan = plan_for(call.model, call.options)
+    with Watch(call, progress) as report:
+        if executor is None:
+            arrays = plan.run(request, report)
+        else:
+            from jumpchain.chunks import gather_runs
+
+            arrays = gather_runs(executor, call, job_bytes, report)
+    result = Result._of_call(call, arrays, can_derive=record is None)
+    if call.options.has_cap:
+        _warn_of_cap(int(np.count_nonzero(result.capped)), request.end_job, request.max_events)
     return result
+
+
+def summarize(
+    model: Model,
+    times: ArrayLike,
+    *,
+    runs: int,
+    seed: SeedLike = None,
+    method: MethodLike = "auto",
+    start: float = 0.0,
+    parameters: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    stop: str | None = None,
+    max_events: int | None = None,
+    record: str | Iterable[str] | None = None,
+    firings: bool = False,
+    threads: int | None = None,
+    executor: "ExecutorLike | None" = None,
+    progress: bool | str = "auto",
+) -> Summary:
+    """Means, standard deviations and quantiles of the runs that `simulate` would make, without keeping the runs.
+
+    The arguments are those of `simulate`. Memory does not grow with `runs`.
+    """
+    call = prepare(
+        model,
+        times,
+        runs=runs,
+        seed=seed,
+        method=method,
+        start=start,
+        parameters=parameters,
+        initial=initial,
+        resume=resume,
+        stop=stop,
+        max_events=max_events,
+        record=record,
+        firings=firings,
+        threads=1 if threads is None and executor is not None else threads,
+    )
+    plan = plan_for(call.model, call.options)
+    tallies, totals = empty_tallies(call.request, call.columns)
+    with Watch(call, progress) as report:
+        if executor is None:
+            tallies.fill(plan, call.request, totals, report)
+        else:
+            from jumpchain.chunks import gather_tallies
+
+            gather_tallies(executor, call, tallies, totals, report)
+    _warn_of_cap(int(totals[:, -2].sum()), call.request.end_job, call.request.max_events)
+    return Summary._of_call(call, tallies, totals)
 
 
 def trajectory(
@@ -126,18 +190,15 @@ def trajectory(
     if not call.request.method.is_exact:
         raise ModelError(f"{call.request.method.name} makes no single firings; use an exact method such as 'direct'")
     request = call.request._replace(first_job=run)
-    # Growing arrays are copied, so for a moment they take three times their size.
-    path = Path(call, *plan_for(call.model, call.options).trace(request, available_bytes() // 4, None))
-    warn_of_cap(int(path.capped), 1, request.max_events)
+    call = call._replace(request=request)
+    with Watch(call, progress) as report:
+        # Growing arrays are copied, so for a moment they take three times their size.
+        path = Path._of_call(call, *plan_for(call.model, call.options).trace(request, available_bytes() // 4, report))
+    _warn_of_cap(int(path.capped), 1, request.max_events)
     return path
 
 
-def name_sweep_point(error: ModelError | SimulationError, call: Call) -> None:
-    if call.shape and error.point is not None:
-        error.args = (f"at the sweep point {call.describe_point(error.point)}: {error}",)
-
-
-def warn_of_cap(capped: int, runs: int, max_events: float) -> None:
+def _warn_of_cap(capped: int, runs: int, max_events: float) -> None:
     if capped:
         warnings.warn(
             f"{capped} of {runs} runs were cut off by max_events={max_events}, and their later rows repeat the state "
