@@ -29,6 +29,13 @@ def test_rule_based_networks(data, network, until, runs):
             assert_same_mean(direct.counts[..., index], other.counts[..., index])
 
 
+@pytest.mark.parametrize("method", OTHER_METHODS)
+def test_a_run_of_a_large_network_owes_nothing_to_the_runs_before_it(data, method):
+    model = jc.load(data / "networks" / "multisite2.net")
+    last = jc.simulate(model, np.linspace(0, 0.05, 7), runs=4, seed=1, method=method, threads=1).counts[3, -1]
+    assert np.array_equal(jc.trajectory(model, 0.05, run=3, seed=1, method=method).counts[-1], last)
+
+
 def test_the_ising_model_reaches_its_published_equilibrium(simulate, data):
     lines = (data / "bionetgen" / "isingspin_energy_ssa_equil.stats").read_text().splitlines()
     fields = {key.strip(): value.strip() for key, _, value in (line.partition("=") for line in lines)}

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 import jumpchain as jc
-from support import EXACT_METHODS
+from support import EXACT_METHODS, assert_same_distribution, assert_same_mean
 
 quick = settings(
     max_examples=120, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -188,3 +188,15 @@ def test_lanes_equal_the_one_run_path(model, stop, run):
     path = jc.trajectory(model, 1, run=run, seed=1, method="direct", stop=stop)
     assert np.array_equal(lanes.counts[run, 0], path.counts[-1])
     assert lanes.events[run] == (path.reactions >= 0).sum()
+
+
+@settings(quick, max_examples=12)
+@given(closed_networks)
+def test_the_exact_methods_agree_with_one_another(model):
+    direct, *others = (
+        jc.simulate(model, [1], runs=4000, seed=seed, method=method) for seed, method in enumerate(EXACT_METHODS)
+    )
+    assume(direct.events.std() > 0.5 and direct.events.mean() > 1)
+    for other in others:
+        assert_same_distribution(direct.events, other.events)
+        assert_same_mean(direct.counts @ [1, 3, 9, 27], other.counts @ [1, 3, 9, 27])
