@@ -46,7 +46,7 @@ class Measurement:
 def per_firing(model: jc.Model, times: Any, **options: Any) -> float:
     simulate(model, [1e-9], method=options.get("method", "auto"))
     seconds, result = best_time(lambda: simulate(model, times, **options))
-    return seconds / result.events.sum()
+    return seconds / max(int(result.events.sum()), 1)
 
 
 def cost_ratio(what: str, cost: float, baseline: float, at_most: float) -> Measurement:
