@@ -9,7 +9,7 @@ import jumpchain as jc
 def test_a_model_as_people_type_it(load):
     model = load(ANTIMONY)
     assert (model.name, dict(model.initial), list(model.reaction_names)) == ("model", {"X": 4}, ["birth", "death"])
-    assert model.rates() == pytest.approx([10, 2])
+    assert ([r.propensity for r in model.reactions], dict(model.parameters)) == (["b", "d*X"], {"b": 10, "d": 0.5})
 
 
 def test_pasted_signs(load):
@@ -18,7 +18,10 @@ def test_pasted_signs(load):
     assert load(pasted).rates() == pytest.approx([6, 1])
 
 
-def test_modules_imports_and_events(load, tmp_path):
+def test_modules_imports_and_events(load, tmp_path, monkeypatch):
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    (elsewhere / "part.ant").write_text("model dose(X)\n  species X = 0\nend\n")
+    monkeypatch.chdir(elsewhere)
     (tmp_path / "part.ant").write_text("model dose(X)\n  species X = 0\n  at (time >= 2): X = X + 5\nend\n")
     model = load('import "part.ant"\nmodel *whole()\n  species Y = 1\n  a: dose(Y); b: dose(Y); twice := 2*Y\nend')
     # Both events take their values as they trigger.
@@ -34,7 +37,12 @@ def test_modules_imports_and_events(load, tmp_path):
         ("J: X => ; X; X = 1\ny' = 2; y = 0", "line 2: .*rate rule for 'y'"),
         ("J: X => ; β*X", "line 1: .*not 'β'"),
         ("k = 1", "no species"),
+        ("X = 1; X => ; k*X; k = normal(1, 2)", "required package 'distrib'"),
+        ("X = 1\nX => ; " + "+".join("X" * 100_000), "line 2: .*limit"),
+        ("X = 1\nX => ; " + "abs(" * 3000 + "X" + ")" * 3000, "line 2: .*limit"),
+        ("model m0()\nend\n" + "".join(f"model m{i + 1}()\na: m{i}(); b: m{i}()\nend\n" for i in range(30)), "limit"),
     ],
+    ids=lambda value: value[:30],
 )
 def test_mistakes_are_placed_in_the_antimony(load, text, words):
     with pytest.raises(jc.ModelError, match=rf"model\.ant.*{words}"):

@@ -117,7 +117,7 @@ class MathReader:
     def read(self, node: Any, meaning: Callable[[str], Formula]) -> Formula:
         kind = node.getType()
         if kind == libsbml.AST_NAME:
-            return meaning(node.getName())
+            return meaning(node.getName().strip())  # libSBML trims only ASCII spaces
         if kind in _NUMBERS:
             return float(node.getValue())
         if kind == libsbml.AST_REAL_E:  # libSBML's own product is not correctly rounded

@@ -22,6 +22,7 @@ _RULE_BLOCKS = (
     "reactions text",
 )
 _HARMLESS_COMMAND = re.compile(r"(version|setOption|substanceUnits|setModelName)\s*\(.*\)\s*;?")
+_LINE = re.compile(r"(\n*+)([^\n]*)")
 _DELIMITER = re.compile(r"(begin|end)(?:\s+([a-z][a-z_\s]*))?", re.IGNORECASE)
 
 
@@ -65,14 +66,17 @@ def read_blocks(source: Source) -> dict[str, list[Line]]:
 def _lines(source: Source) -> Iterator[Line]:
     """Lines without comments. A continued line has the number of its first part."""
     parts: list[str] = []
-    for number, line in enumerate(source.text.split("\n"), 1):
-        text = line.partition("#")[0].rstrip()
+    number = 1
+    for match in _LINE.finditer(source.text):
+        number += len(match[1])
+        text = match[2].partition("#")[0].rstrip()
+        if not parts:
+            first = number
         if text.endswith("\\"):
             parts.append(text[:-1])
             continue
-        first = number
         if parts:
-            first, text, parts = number - len(parts), "".join(parts) + text, []
+            text, parts = "".join(parts) + text, []
         if text := text.strip():
             yield first, text
     if parts:

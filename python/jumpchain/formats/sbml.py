@@ -23,8 +23,10 @@ def read_sbml(source: Source, molecules_per_unit: float | None) -> Model:
         raise source.error("its submodels are nested too deeply") from None
     model = document.getModel()
     symbols = Symbols(model, source)
-    with symbols.blame("model", model.getId(), model.getLine()):
+    with symbols.blame("the model", "", model.getLine()):
         hints = read_hints(model) or Hints()
+        added = (name for name, kind in hints.added.items() if kind == "compartment")
+        symbols.drop_placeholders(["default_compartment", *added])  # Antimony's, and our own
         amounts = Amounts(model, symbols, hints, molecules_per_unit)
         if not amounts.starts.amounts:
             raise ModelError("it has no species for reactions or events to change")
@@ -87,7 +89,7 @@ def _add_starts(draft: Draft, amounts: Amounts) -> None:
     for name, formula in starts.parameters.items():
         if name in starts.frozen:  # as a derived value it cannot be overridden, which would change no jump
             draft.add_derived(hints.name(name), text_of(starts.frozen[name]), starts.lines[name])
-        elif hints.added.get(name) != "compartment" or name in amounts.symbols.read_ids or name in amounts.used:
+        else:
             draft.add_parameter(hints.name(name), value(formula), starts.lines[name])
 
 

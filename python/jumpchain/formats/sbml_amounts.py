@@ -15,7 +15,7 @@ class Amounts:
         self.units = _units_of_species(model, symbols)
         self.scales = dict.fromkeys(self.units, molecules_per_unit) if molecules_per_unit else self._choose_scales()
         self.reactions_read: list[str] = []  # those whose rate some formula reads, in the order met
-        self.used: dict[str, Formula] = {}  # the meaning of each id met so far
+        self._meanings: dict[str, Formula] = {}
 
     def formula(self, raw: Formula) -> Formula:
         return substitute(raw, self._meaning)
@@ -29,7 +29,7 @@ class Amounts:
         return call("*", self.formula(call("*", raw, compartment or 1.0)), self.scales.get(name, 1.0))
 
     def _meaning(self, name: str) -> Formula:
-        if name not in self.used:
+        if name not in self._meanings:
             symbol = self.symbols.table[name]
             meaning: Formula = self.hints.name(name)
             if symbol.kind == "species":
@@ -38,8 +38,8 @@ class Amounts:
                 self.reactions_read.append(meaning := name)
             elif name not in self.symbols.rules:
                 self.starts.parameter(name)
-            self.used[name] = meaning
-        return self.used[name]
+            self._meanings[name] = meaning
+        return self._meanings[name]
 
     def _choose_scales(self) -> dict[str, float]:
         # A fixed species need not be whole, so without a unit its start tells nothing.

@@ -32,7 +32,8 @@ def _parse(source: Source) -> Any:
     text, required = screen(source)
     document = libsbml.readSBMLFromString(text)
     for namespace in required:
-        package = re.sub(r".*/level3/version\d+/([^/]+).*", r"\1", namespace)
+        named = re.search(r"/level3/version\d+/(\w+)", namespace)
+        package = named[1] if named else namespace
         if package not in _UNDERSTOOD_PACKAGES:
             raise source.error(f"the required package {package!r} is not supported", document.getLine())
     _raise_first_error(document, source, "")

@@ -24,7 +24,7 @@ class Starts:
         given = {name: symbol for name, symbol in symbols.table.items() if name not in symbols.rules}
         for name, symbol in given.items():
             has_value = name in symbols.assignments or not math.isnan(symbol.value)
-            if has_value and symbol.kind in ("compartment", "parameter"):
+            if has_value and symbol.kind in ("compartment", "parameter") and name not in symbols.placeholders:
                 self._alias(name)
         for name, symbol in given.items():
             if symbol.kind == "species":
@@ -52,7 +52,8 @@ class Starts:
         if start in self.frozen:
             return self.frozen[str(start)]
         value, *others = self.evaluate([start, *needed])
-        self.frozen |= dict(zip(needed, others, strict=True))
+        pairs = zip(needed, others, strict=True)
+        self.frozen |= {name: number for name, number in pairs if name not in self._symbols.set_by_events}
         return value
 
     def evaluate(self, formulas: list[Formula]) -> list[float]:
@@ -106,7 +107,7 @@ class Starts:
         return substitute(formula, start_of, time=0.0)
 
     def _size(self, compartment: str) -> Formula:
-        return self._alias(compartment) if compartment else 1.0
+        return self._alias(compartment) if compartment and compartment not in self._symbols.placeholders else 1.0
 
     def _amount(self, name: str) -> Formula:
         symbol = self._symbols.table[name]

@@ -1,7 +1,7 @@
 """The named things of an SBML model, and the formulas that define them, in the file's own ids and units."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -30,6 +30,7 @@ class Symbols:
         self.assignments: dict[str, Formula] = {}  # what holds at the start
         self.set_by_events: set[str] = set()
         self.read_ids: set[str] = set()  # those that some formula names
+        self.placeholders: set[str] = set()
         self._math = MathReader({entry.getId(): entry for entry in model.getListOfFunctionDefinitions()})
         self.reactions = self._declare_all(model)
         for rule in model.getListOfRules():
@@ -64,6 +65,16 @@ class Symbols:
         if node is None:
             return None
         return self._math.read(node, (lambda name: local.get(name) or self.known(name)) if local else self.known)
+
+    def drop_placeholders(self, compartments: Iterable[str]) -> None:
+        """Keep out of formulas the compartments that a tool added only because SBML demands one."""
+        spoken_of = self.read_ids | self.set_by_events
+        for name in compartments:
+            if name in self.table and self.table[name].value == 1 and name not in spoken_of:
+                self.placeholders.add(name)
+        for symbol in self.table.values():
+            if symbol.compartment in self.placeholders:
+                symbol.compartment = ""
 
     def varies(self, formula: Formula) -> bool:
         for node in reach(formula, self.rules):
