@@ -172,7 +172,8 @@ def test_every_public_network_loads(data):
 )
 def test_the_mean_field_matches_bionetgen(data, name):
     table = data / "bionetgen" / f"{name}.gdat"
-    columns = dict(zip(table.read_text().split("\n")[0].split()[1:], np.loadtxt(table).T, strict=True))
+    header, *rows = table.read_text().splitlines()
+    columns = dict(zip(header.lstrip("#").split(), np.loadtxt(rows).T, strict=True))
     times = columns.pop("time")
     if name == "test_time":
         columns["x_builtin"] = times**2 / 2  # BioNetGen's own column is wrong

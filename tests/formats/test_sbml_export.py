@@ -141,6 +141,13 @@ def test_an_edit_made_elsewhere_outranks_the_annotation(path):
     assert jc.load(path).rates() == [20]
 
 
+def test_a_huge_stoichiometry_in_an_annotated_file_is_refused_at_once(path):
+    support.decay().to_sbml(path)
+    path.write_text(path.read_text().replace('stoichiometry="1"', 'stoichiometry="1e308"'))
+    with pytest.raises(jc.ModelError, match="coefficient"):
+        jc.load(path)
+
+
 def test_a_sojourn_is_refused_and_the_old_file_is_kept(path):
     path.write_text("old")
     with pytest.raises(jc.ModelError, match="sojourn time of reaction 'wait'"):

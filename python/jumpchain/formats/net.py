@@ -40,7 +40,7 @@ class _Reader:
         self._line = 0
         self._species: dict[str, str] = {}  # by index and by pattern
         self._sides: dict[str, Side] = {}
-        self._rates: dict[tuple[str | int, ...], float | str] = {}
+        self._rates: dict[tuple[object, ...], float | str] = {}
         self._taken: set[str] = set()
 
     def model(self) -> Model:

@@ -68,8 +68,10 @@ class ReactionReader:
         if "supply" in hints and (switch := _switch(law)) and switch[0] == supply(left.items(), self._fixed):
             law = switch[1]
         # The combinations are those of counts only while the reactants are still written as counts.
-        if "rate" in hints and scale == 1 and all(isinstance(amounts.formula(species), str) for species in left):
-            factors, counting = operands(law, "*"), combinations(left.items(), self._fixed)
+        factors = operands(law, "*")
+        in_counts = "rate" in hints and scale == 1 and all(isinstance(amounts.formula(s), str) for s in left)
+        if in_counts and sum(left.values()) <= len(factors):
+            counting = combinations(left.items(), self._fixed)
             cut = len(factors) - len(counting)
             rate = call("*", *factors[:cut])
             if cut >= 0 and factors[cut:] == counting and not any(node in left for node in reach(rate, {})):

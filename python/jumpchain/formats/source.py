@@ -75,7 +75,8 @@ def read_source(path: str) -> Source:
 def decode(path: str, data: bytes) -> Source:
     for signature, kind in _ARCHIVES.items():
         if data.startswith(signature):
-            raise ModelError(f"{path}: this is a {kind} archive; unpack the model from it first")
+            remedy = "open a saved result with load_result" if b".npy" in data[:200] else "unpack the model from it"
+            raise ModelError(f"{path}: this is a {kind} archive; {remedy}")
     try:
         text = _text_of(data)
     except UnicodeError:
