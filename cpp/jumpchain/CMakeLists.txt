@@ -4,6 +4,7 @@ add_library(
   jumpchain_core STATIC
   errors.cpp
   expr/compiler.cpp
+  expr/elasticity.cpp
   expr/graph.cpp
   expr/interval.cpp
   expr/parser.cpp
@@ -11,9 +12,13 @@ add_library(
   expr/vm.cpp
   methods/channels.cpp
   methods/factored.cpp
+  methods/leap_cutter.cpp
   methods/rates.cpp
+  methods/sheet.cpp
+  methods/single_jump.cpp
   methods/sojourn_clocks.cpp
   methods/weight_tree.cpp
+  methods/tau_leap.cpp
   methods/window.cpp
   model/builder.cpp
   model/definitions.cpp
@@ -23,12 +28,15 @@ add_library(
   model/network.cpp
   random/continuous.cpp
   run/agenda.cpp
+  run/approximate.cpp
   run/array_sink.cpp
   run/course.cpp
   run/exact_sum.cpp
   run/lane_run.cpp
+  run/leap_run.cpp
   run/path.cpp
   run/plan.cpp
+  run/sheet_run.cpp
   run/simulate.cpp
   run/starter.cpp
   run/summary_sink.cpp
@@ -46,7 +54,8 @@ target_link_libraries(jumpchain_core PUBLIC Threads::Threads)
 
 # Kernels are compiled once for each instruction set. They are always optimised, so that no inline function from
 # outside that set's namespace is left for the linker to share.
-set(kernels methods/direct_lanes.cpp)
+set(kernels methods/direct_lanes.cpp methods/sheet_kernel.cpp methods/single_jump_kernel.cpp
+            methods/tau_leap_kernel.cpp random/discrete.cpp)
 set(instruction_sets baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
   list(APPEND instruction_sets avx2 avx512)

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING
 
 from jumpchain.errors import ModelError, SimulationError
 from jumpchain.events import Event, Schedule
+from jumpchain.methods import SingleJump, TauLeap
 from jumpchain.model import Model
 from jumpchain.path import Path
 from jumpchain.reaction import Reaction
 from jumpchain.result import Result
 from jumpchain.simulation import simulate, summarize, trajectory
 from jumpchain.sojourns import Exponential, Fixed, Gamma, LogNormal, Uniform, Weibull
+from jumpchain.stepper import stepper
 from jumpchain.summary import Summary
 
 if TYPE_CHECKING:
@@ -53,7 +55,9 @@ __all__ = [
     "Result",
     "Schedule",
     "SimulationError",
+    "SingleJump",
     "Summary",
+    "TauLeap",
     "Uniform",
     "Weibull",
     "estimate",
@@ -61,6 +65,7 @@ __all__ = [
     "load_result",
     "mean_field",
     "simulate",
+    "stepper",
     "summarize",
     "trajectory",
 ]

@@ -133,7 +133,7 @@ def prepare(
         overridden,
         overrides,
         model._rounds_starts,
-        _thread_count(threads, jobs),
+        thread_count(threads, jobs),
     )
     if model._rounds_starts:
         _warn_of_rounding(model, request)
@@ -151,7 +151,7 @@ def output_times(times: ArrayLike, start: float) -> Floats:
     return as_increasing(np.linspace(start, points[0], 101) if points[0] < math.inf else [start, math.inf], "times")
 
 
-def _thread_count(threads: int | None, jobs: int) -> int:
+def thread_count(threads: int | None, jobs: int) -> int:
     if threads is not None:
         return min(as_whole(threads, "threads", least=1), 1024)
     if jobs == 1:

@@ -7,7 +7,8 @@
 
 namespace jumpchain {
 
-template <class Exact>
+// With `kBorrows`, it makes only a given number of firings at a time, in runs that another method drives.
+template <class Exact, bool kBorrows = false>
 class ExactRun {
  public:
   explicit ExactRun(Worker& worker)
@@ -35,6 +36,18 @@ class ExactRun {
     course_.adopt(other);
     course_.window = other.window;
     go_on();
+  }
+
+  // Advances another course by up to `firings`, and hands it back.
+  void borrow(Course& other, std::int64_t firings) {
+    for (Slot slot = 0; slot < registers_.size(); ++slot) registers_[slot] = other.x[slot];
+    course_.adopt(other);
+    course_.window.restart(worker_.request.times.back());
+    course_.open_window();
+    firings_left_ = firings;
+    go_on();
+    for (Slot slot = 0; slot < registers_.size(); ++slot) other.x[slot] = registers_[slot];
+    other.adopt(course_);
   }
 
  private:
@@ -105,6 +118,7 @@ class ExactRun {
       if (plan_.alarm && evaluate(*plan_.alarm, {x}) != 0) [[unlikely]]
         detour = course_.answer_alarm();
       detour == Detour::kClear ? method_.fired(next.reaction, time) : catch_up(detour);
+      if (kBorrows && --firings_left_ == 0) return;
     }
   }
 
@@ -116,6 +130,7 @@ class ExactRun {
   Rates rates_;
   std::optional<SojournClocks> clocks_;
   StallWatch stall_;
+  std::int64_t firings_left_ = 0;
   Exact method_;
 };
 

@@ -6,7 +6,8 @@
 
 namespace jumpchain {
 
-Plan::Plan(const Network& compiled, const Options& options) : network(compiled) {
+Plan::Plan(const Network& compiled, const Options& options)
+    : network(compiled), stop_text(options.stop), has_cap(options.has_cap) {
   Compiler compiler = network.compiler;
   fired = compiler.allocate();
   cap = compiler.allocate(kInfinity);

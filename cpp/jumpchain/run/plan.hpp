@@ -25,6 +25,8 @@ class Plan {
   Plan(const Network& compiled, const Options& options);
 
   const Network& network;
+  std::string stop_text;
+  bool has_cap;
   std::vector<double> image;  // the network's registers and the plan's own
   Program setup;
 

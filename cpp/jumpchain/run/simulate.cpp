@@ -7,6 +7,7 @@
 #include <thread>
 
 #include "jumpchain/errors.hpp"
+#include "jumpchain/run/approximate.hpp"
 #include "jumpchain/run/course.hpp"
 #include "jumpchain/run/work.hpp"
 
@@ -179,6 +180,7 @@ void check(const Plan& plan, const Request& request) {
       (!request.overridden.empty() && request.overridden.back() >= plan.network.names.size())) {
     throw ModelError("overrides need ascending registers of species or parameters, and a row for each sweep point");
   }
+  if (request.method >= Method::kTauLeap) check_approximate(plan, request);
   if (!request.resumes) return;
   if (const std::string obstacle = plan.network.obstacle_to_resuming(); !obstacle.empty()) {
     throw ModelError(

@@ -1,10 +1,10 @@
 #include "jumpchain/run/work.hpp"
 
-#include "jumpchain/errors.hpp"
 #include "jumpchain/methods/direct.hpp"
 #include "jumpchain/methods/factored.hpp"
 #include "jumpchain/methods/first_reaction.hpp"
 #include "jumpchain/methods/next_reaction.hpp"
+#include "jumpchain/run/approximate.hpp"
 #include "jumpchain/run/exact_run.hpp"
 #include "jumpchain/run/lane_run.hpp"
 #include "jumpchain/run/simulate.hpp"
@@ -36,8 +36,10 @@ void work(Worker& worker) {
       return ExactRun<Factored>(worker).run_all();
     case Method::kNextReaction:
       return ExactRun<NextReaction>(worker).run_all();
-    default:
-      throw ModelError("this method is not available");
+    case Method::kTauLeap:
+      return run_tau_leap(worker);
+    case Method::kSingleJump:
+      return run_single_jump(worker);
   }
 }
 

@@ -1,0 +1,71 @@
+// What the methods that advance in steps have in common. They work on a sheet: rows of registers with a lane for each
+// run, either kLanes wide or one. The same kernels serve both widths, so a run's numbers do not depend on which.
+#pragma once
+
+#include "jumpchain/model/network.hpp"
+#include "jumpchain/random/lane_streams.hpp"
+#include "jumpchain/simd/dispatch.hpp"
+
+namespace jumpchain {
+
+// The registers and code that a call adds to the network's.
+struct Extras {
+  std::span<const double> image;
+  Slot fired = 0, first_counter = kNone;
+  Slot cap = kNone;  // on `fired`, if there is one
+  const Code* alarm = nullptr;
+  std::string_view stop;
+};
+
+// How one reaction changes a species.
+struct Effect {
+  std::uint32_t reaction;
+  double change;
+};
+
+struct SheetLayout {
+  SheetLayout(const Network& its_network, const Extras& extras);
+  // Adds that many rows, and returns the first.
+  Slot allocate(std::size_t count = 1);
+
+  const Network& network;
+  Slot fired, first_counter;
+  const Code* alarm;
+  Lists<Effect> effects;      // by species
+  std::vector<double> image;  // the first contents of every row
+
+  Slot rates, firings;  // by reaction
+  Slot factors;         // the values of the timed factors
+  Slot changes;         // by species, in this step
+  Slot total;           // of the rates
+  Slot limit;           // no step passes this time, and the run needs attention there
+  Slot step, end;       // the length of this step, which may be too short to move the clock, and the time after it
+  Slot origin, taken;   // fixed steps end at origin + n dt, and this many have
+  Slot patience;        // the run needs attention once this many more steps are taken...
+  Slot checked_at;      // ...to see how far its clock has moved from this time
+};
+
+struct Sheet {
+  double* first = nullptr;
+  int width = 1;
+  LaneMask active = 0;  // the lanes that take part in this step; kernels leave the others' runs as they are
+  double dt = 0, epsilon = 0, critical = 0;
+  LaneStreams streams;
+};
+
+struct RateReport {
+  LaneMask bad = 0;  // some formula is negative, NaN or infinite
+  LaneMask resting = 0;
+};
+
+// Lanes in the first two have not moved.
+struct StepReport {
+  LaneMask negative = 0, overflowing = 0;
+  LaneMask crossed = 0;  // a watched comparison has changed
+  LaneMask due = 0;      // at the limit, alarmed or out of patience
+};
+
+// Fills the rates and their total, at the time in the registers.
+JUMPCHAIN_DECLARE_KERNEL(RateReport read_rates(const SheetLayout& layout, Sheet& sheet))
+
+}  // namespace jumpchain

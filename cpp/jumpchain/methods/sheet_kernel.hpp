@@ -1,0 +1,205 @@
+// Lets a kernel be written once for both widths of a sheet, and holds the parts of a step that the methods share.
+#pragma once
+
+#include "jumpchain/expr/vm_rows.hpp"
+#include "jumpchain/limits.hpp"
+#include "jumpchain/methods/sheet.hpp"
+#include "jumpchain/random/discrete.hpp"
+#include "jumpchain/simd/pack.hpp"
+
+namespace jumpchain {
+inline namespace JUMPCHAIN_ISA {
+
+// Applies a function that takes doubles or vectors to doubles or packs.
+template <class F, class T, class... Rest>
+JUMPCHAIN_INLINE T lift(F function, const T& first, const Rest&... rest) {
+  if constexpr (std::is_same_v<T, double>) {
+    return function(first, rest...);
+  } else {
+    return Pack::of([&](int v) JUMPCHAIN_LAMBDA { return function(first.part[v], rest.part[v]...); });
+  }
+}
+
+// a < b ? yes : no, lane by lane.
+template <class T>
+JUMPCHAIN_INLINE T if_less(const T& a, const T& b, const T& yes, const T& no) {
+  return lift([](auto p, auto q, auto r, auto s) JUMPCHAIN_LAMBDA { return p < q ? r : s; }, a, b, yes, no);
+}
+
+// Both ignore a NaN in `b`.
+template <class T>
+JUMPCHAIN_INLINE T lesser(const T& a, const T& b) {
+  return lift([](auto p, auto q) JUMPCHAIN_LAMBDA { return q < p ? q : p; }, a, b);
+}
+template <class T>
+JUMPCHAIN_INLINE T greater(const T& a, const T& b) {
+  return lift([](auto p, auto q) JUMPCHAIN_LAMBDA { return q > p ? q : p; }, a, b);
+}
+
+template <class T>
+JUMPCHAIN_INLINE T magnitude(const T& a) {
+  return lift([](auto p) JUMPCHAIN_LAMBDA { return absolute(p); }, a);
+}
+
+// Where each lane of the `v`th vector of a row is in `lanes`.
+JUMPCHAIN_INLINE auto is_among(LaneMask lanes, int v) {
+  Words bits{};
+  each_vector<kWidth>([&](int i) JUMPCHAIN_LAMBDA { bits[i] = std::uint64_t{1} << i; });
+  return from_bits((bits & (lanes >> (v * kWidth))) | to_bits(1.0)) > 1.0;
+}
+
+// As many lanes of a sheet as a T holds: a double for a sheet of one lane, or else a Pack.
+template <class T>
+struct Strip {
+  static constexpr bool kIsWide = !std::is_same_v<T, double>;
+  static constexpr std::size_t kSheetWidth = kIsWide ? kLanes : 1;
+  double* first;
+  int pack;
+
+  JUMPCHAIN_INLINE static T all(double value) {
+    if constexpr (kIsWide) {
+      return Pack::all(value);
+    } else {
+      return value;
+    }
+  }
+  JUMPCHAIN_INLINE T operator[](Slot slot) const {
+    if constexpr (kIsWide) {
+      return Pack::load(reinterpret_cast<const Row*>(first)[slot], pack);
+    } else {
+      return first[slot];
+    }
+  }
+  JUMPCHAIN_INLINE void put(Slot slot, const T& value) const {
+    if constexpr (kIsWide) {
+      value.store(reinterpret_cast<Row*>(first)[slot], pack);
+    } else {
+      first[slot] = value;
+    }
+  }
+  // The lanes in which a < b.
+  JUMPCHAIN_INLINE LaneMask less(const T& a, const T& b) const {
+    if constexpr (kIsWide) {
+      LaneMask mask = 0;
+      each_vector<kPackVectors>([&](int v) JUMPCHAIN_LAMBDA { mask |= less_mask(a.part[v], b.part[v]) << v * kWidth; });
+      return mask << (pack * kPackVectors * kWidth);
+    } else {
+      return less_mask(a, b);
+    }
+  }
+  JUMPCHAIN_INLINE T choose(LaneMask lanes, const T& inside, const T& outside) const {
+    if constexpr (kIsWide) {
+      return Pack::of([&](int v) JUMPCHAIN_LAMBDA {
+        return is_among(lanes, pack * kPackVectors + v) ? inside.part[v] : outside.part[v];
+      });
+    } else {
+      return (lanes & 1) != 0 ? inside : outside;
+    }
+  }
+};
+
+template <class T, class F>
+JUMPCHAIN_INLINE void each_strip(const Sheet& sheet, F body) {
+  for (int pack = 0; pack < (Strip<T>::kIsWide ? kPacks : 1); ++pack) body(Strip<T>{sheet.first, pack});
+}
+
+template <class T>
+JUMPCHAIN_INLINE double* row_of(const Sheet& sheet, Slot slot) {
+  return sheet.first + slot * Strip<T>::kSheetWidth;
+}
+
+// Out of line, since the machine is large.
+void execute_on(const Sheet& sheet, const Program& program);
+
+// Fills `count` rows from `slot` on with uniforms. Only the streams of `lanes` advance.
+template <class T>
+JUMPCHAIN_INLINE void draw_uniforms(Sheet& sheet, LaneMask lanes, Slot slot, std::size_t count) {
+  double* row = row_of<T>(sheet, slot);
+  auto& state = sheet.streams.state;
+  if constexpr (Strip<T>::kIsWide) {
+    for (int v = 0; v < kVectors; ++v) {
+      const auto home = [&](int word) JUMPCHAIN_LAMBDA -> Words& { return reinterpret_cast<Words*>(state[word])[v]; };
+      Words s[4] = {home(0), home(1), home(2), home(3)};
+      for (std::size_t i = 0; i < count; ++i) {
+        vectors(reinterpret_cast<Row*>(row)[i])[v] = from_bits(xoshiro_step(s[0], s[1], s[2], s[3])) - kUniformOffset;
+      }
+      each_vector<4>([&](int word) JUMPCHAIN_LAMBDA { home(word) = is_among(lanes, v) ? s[word] : home(word); });
+    }
+  } else {
+    std::uint64_t s[4] = {state[0][0], state[1][0], state[2][0], state[3][0]};
+    for (std::size_t i = 0; i < count; ++i) row[i] = from_bits(xoshiro_step(s[0], s[1], s[2], s[3])) - kUniformOffset;
+    if ((lanes & 1) != 0) each_vector<4>([&](int word) JUMPCHAIN_LAMBDA { state[word][0] = s[word]; });
+  }
+}
+
+// Prepares to draw `count` rows into those from `results` on. Twice as many from `uniforms` on are spoilt.
+template <class T>
+JUMPCHAIN_INLINE Draws draws_for(Sheet& sheet, LaneMask lanes, Slot uniforms, Slot results, Slot count) {
+  draw_uniforms<T>(sheet, lanes, uniforms, std::size_t{2} * count);
+  return {row_of<T>(sheet, uniforms), row_of<T>(sheet, uniforms + count), row_of<T>(sheet, results),
+          count * Strip<T>::kSheetWidth};
+}
+
+template <class T>
+struct Stride {
+  T step, end;
+};
+
+// What is left of the current fixed step. One that all but reaches the limit is stretched to it, and a gap that is
+// only the noise of two roundings of one time is crossed with a step of zero.
+template <class T>
+JUMPCHAIN_INLINE Stride<T> fixed_stride(const SheetLayout& layout, const Strip<T>& x, double dt) {
+  const T mark = x[layout.origin] + (x[layout.taken] + 1.0) * dt;
+  const T end = if_less(mark + (magnitude(mark) * 0x1p-49 + 1e-6 * dt), x[layout.limit], mark, x[layout.limit]);
+  const T step = end - x[layout.network.time];
+  return {if_less(magnitude(end) * 0x1p-49, step, step, x.all(0)), end};
+}
+
+// Applies the firings and moves to the end of the step, in each active lane whose counts stay in range.
+template <class T>
+JUMPCHAIN_INLINE StepReport commit(const SheetLayout& layout, const Sheet& sheet) {
+  constexpr double kMostFirings = 9e18;  // an int64 still holds it
+  const Network& network = layout.network;
+  const auto species_count = static_cast<Slot>(network.species_count);
+  const auto reaction_count = static_cast<Slot>(network.laws.size());
+  StepReport report;
+  each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
+    T least = x.all(0);
+    T excess = x.all(0);
+    for (Slot species = 0; species < species_count; ++species) {
+      T change = x.all(0);
+      for (const Effect& effect : layout.effects[species])
+        change = change + x[layout.firings + effect.reaction] * effect.change;
+      x.put(layout.changes + species, change);
+      if (layout.effects[species].empty()) continue;  // a fixed species may be of any size
+      least = lesser(least, x[species] + change);
+      excess = greater(excess, (x[species] - kMaxCount) + change);
+    }
+    report.negative |= x.less(least, x.all(0)) & sheet.active;
+    report.overflowing |= x.less(x.all(0), excess) & sheet.active & ~report.negative;
+    const LaneMask moving = sheet.active & ~(report.negative | report.overflowing);
+    const T share = x.choose(moving, x.all(1), x.all(0));
+    for (Slot species = 0; species < species_count; ++species)
+      x.put(species, x[species] + x[layout.changes + species] * share);
+    T fired = x.all(0);
+    for (Slot reaction = 0; reaction < reaction_count; ++reaction) fired = fired + x[layout.firings + reaction];
+    x.put(layout.fired, lesser(x.all(kMostFirings), x[layout.fired] + fired * share));
+    for (Slot reaction = 0; layout.first_counter != kNone && reaction < reaction_count; ++reaction) {
+      const Slot counter = layout.first_counter + reaction;
+      x.put(counter, x[counter] + x[layout.firings + reaction] * share);
+    }
+    const T now = if_less(x.all(0), share, x[layout.end], x[network.time]);
+    x.put(network.time, now);
+    x.put(layout.patience, x[layout.patience] - share);
+    report.due |= moving & ~(x.less(now, x[layout.limit]) & x.less(x.all(0), x[layout.patience]));
+  });
+  if (layout.alarm == nullptr) return report;
+  execute_on(sheet, layout.alarm->program);
+  each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
+    report.due |= x.less(x.all(0), x[layout.alarm->result]) & sheet.active;
+  });
+  return report;
+}
+
+}  // namespace JUMPCHAIN_ISA
+}  // namespace jumpchain

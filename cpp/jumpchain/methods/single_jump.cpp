@@ -1,0 +1,50 @@
+#include "jumpchain/methods/single_jump.hpp"
+
+#include <algorithm>
+
+#include "jumpchain/errors.hpp"
+
+namespace jumpchain {
+namespace {
+
+// The species that loses an individual, or kNone for a birth.
+Slot source_of(const Network& network, std::uint32_t reaction) {
+  Slot source = kNone;
+  for (const auto& [species, change] : network.changes[reaction]) {
+    if (change > 0) continue;
+    if (source != kNone || change != -1) {
+      const std::string name = quote(network.names[species]);
+      throw ModelError(
+          "single jump moves one individual at a time, but " + network.describe(reaction) + " lowers " +
+          (source != kNone ? "both " + quote(network.names[source]) + " and " + name : name + " by " + show(-change)) +
+          "; use tau-leaping (method='tau-leap')");
+    }
+    source = species;
+  }
+  return source;
+}
+
+}  // namespace
+
+SingleJumpLayout::SingleJumpLayout(const Network& its_network, const Extras& extras)
+    : SheetLayout(its_network, extras), later(allocate(network.reaction_count())) {
+  std::vector<std::pair<Slot, std::uint32_t>> moves;
+  for (std::uint32_t reaction = 0; reaction < network.reaction_count(); ++reaction) {
+    const Slot source = source_of(network, reaction);
+    source == kNone ? births.push_back(reaction) : moves.push_back({source, reaction});
+  }
+  const auto ways_out = Lists<std::uint32_t>::grouped(network.species_count, moves);
+  for (Slot species = 0; species < network.species_count; ++species) {
+    if (!ways_out[species].empty()) sources.push_back(species);
+  }
+  std::ranges::stable_sort(sources, std::greater{}, [&](Slot species) { return ways_out[species].size(); });
+  for (const Slot source : sources) {
+    exits.items.insert(exits.items.end(), ways_out[source].begin(), ways_out[source].end());
+    exits.close();
+  }
+  const std::size_t most = std::max(sources.size(), births.size());
+  for (Slot* block : {&trials, &yes, &no, &drawn}) *block = allocate(most);
+  draws = allocate(2 * most);
+}
+
+}  // namespace jumpchain

@@ -1,0 +1,109 @@
+// Compiled once for each instruction set. A source's multinomial is a chain of binomials: how many leave, how many of
+// those take the first exit, and so on. Each round draws one link of every source's chain.
+#include "jumpchain/methods/sheet_kernel.hpp"
+#include "jumpchain/methods/single_jump.hpp"
+#include "jumpchain/random/discrete_laws.hpp"
+
+namespace jumpchain {
+inline namespace JUMPCHAIN_ISA {
+namespace {
+
+template <class T>
+JUMPCHAIN_INLINE void draw_round(const SingleJumpLayout& layout, Sheet& sheet, LaneMask lanes, Slot count) {
+  JUMPCHAIN_ISA::draw_binomial(row_of<T>(sheet, layout.trials), row_of<T>(sheet, layout.yes),
+                               row_of<T>(sheet, layout.no),
+                               draws_for<T>(sheet, lanes, layout.draws, layout.drawn, count));
+}
+
+template <class T>
+JUMPCHAIN_INLINE void draw_births(const SingleJumpLayout& layout, Sheet& sheet, LaneMask lanes) {
+  const auto count = static_cast<Slot>(layout.births.size());
+  each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
+    for (Slot i = 0; i < count; ++i) x.put(layout.yes + i, x[layout.rates + layout.births[i]] * x[layout.step]);
+  });
+  JUMPCHAIN_ISA::draw_poisson(row_of<T>(sheet, layout.yes),
+                              draws_for<T>(sheet, lanes, layout.draws, layout.drawn, count));
+  each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
+    for (Slot i = 0; i < count; ++i) x.put(layout.firings + layout.births[i], x[layout.drawn + i]);
+  });
+}
+
+// Leaves how many quit each source in the firings of its last exit.
+template <class T>
+JUMPCHAIN_INLINE void draw_leavers(const SingleJumpLayout& layout, Sheet& sheet, LaneMask lanes) {
+  using Part = std::conditional_t<Strip<T>::kIsWide, Vector, double>;
+  const auto count = static_cast<Slot>(layout.sources.size());
+  each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
+    for (Slot i = 0; i < count; ++i) {
+      const auto exits = layout.exits[i];
+      T total = x.all(0);
+      for (std::size_t way = exits.size(); way-- > 0;) {
+        x.put(layout.later + exits[way], total);
+        total = total + x[layout.rates + exits[way]];
+      }
+      const T present = x[layout.sources[i]];
+      x.put(layout.trials + i, present);
+      x.put(layout.yes + i, lesser(x.all(700), greater(x.all(0), total / present * x[layout.step])));
+    }
+  });
+  auto* leaving = reinterpret_cast<Part*>(row_of<T>(sheet, layout.yes));
+  auto* staying = reinterpret_cast<Part*>(row_of<T>(sheet, layout.no));
+  for (std::size_t i = 0; i < std::size_t{count} * (Strip<T>::kIsWide ? kVectors : 1); ++i) {
+    const Decay<Part> decay = decay_by(leaving[i]);
+    leaving[i] = decay.lost;
+    staying[i] = decay.kept;
+  }
+  draw_round<T>(layout, sheet, lanes, count);
+  each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
+    for (Slot i = 0; i < count; ++i) x.put(layout.firings + layout.exits[i].back(), x[layout.drawn + i]);
+  });
+}
+
+template <class T>
+JUMPCHAIN_INLINE void share_among_exits(const SingleJumpLayout& layout, Sheet& sheet, LaneMask lanes) {
+  auto count = static_cast<Slot>(layout.sources.size());
+  for (std::size_t way = 0;; ++way) {
+    while (count > 0 && layout.exits[count - 1].size() <= way + 1) --count;
+    if (count == 0) return;
+    each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
+      for (Slot i = 0; i < count; ++i) {
+        x.put(layout.trials + i, x[layout.firings + layout.exits[i].back()]);
+        x.put(layout.yes + i, x[layout.rates + layout.exits[i][way]]);
+        x.put(layout.no + i, x[layout.later + layout.exits[i][way]]);
+      }
+    });
+    draw_round<T>(layout, sheet, lanes, count);
+    each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
+      for (Slot i = 0; i < count; ++i) {
+        x.put(layout.firings + layout.exits[i][way], x[layout.drawn + i]);
+        x.put(layout.firings + layout.exits[i].back(), x[layout.trials + i] - x[layout.drawn + i]);
+      }
+    });
+  }
+}
+
+template <class T>
+JUMPCHAIN_INLINE StepReport jump_once_as(const SingleJumpLayout& layout, Sheet& sheet) {
+  LaneMask drawing = 0;
+  each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
+    const Stride<T> stride = fixed_stride(layout, x, sheet.dt);
+    const T step = x.choose(sheet.active, stride.step, x.all(0));
+    x.put(layout.step, step);
+    x.put(layout.end, stride.end);
+    x.put(layout.taken, x[layout.taken] + x.choose(sheet.active, x.all(1), x.all(0)));
+    drawing |= x.less(x.all(0), step);
+  });
+  if (!layout.births.empty()) draw_births<T>(layout, sheet, drawing);
+  draw_leavers<T>(layout, sheet, drawing);
+  share_among_exits<T>(layout, sheet, drawing);
+  return commit<T>(layout, sheet);
+}
+
+}  // namespace
+
+StepReport jump_once(const SingleJumpLayout& layout, Sheet& sheet) {
+  return sheet.width == 1 ? jump_once_as<double>(layout, sheet) : jump_once_as<Pack>(layout, sheet);
+}
+
+}  // namespace JUMPCHAIN_ISA
+}  // namespace jumpchain

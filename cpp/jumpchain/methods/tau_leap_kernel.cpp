@@ -1,0 +1,176 @@
+// Compiled once for each instruction set.
+#include "jumpchain/methods/sheet_kernel.hpp"
+#include "jumpchain/methods/tau_leap.hpp"
+
+namespace jumpchain {
+inline namespace JUMPCHAIN_ISA {
+namespace {
+
+// Near a balance, gains and losses cancel, and the paper's two bounds let a leap outlast the time in which a large
+// count relaxes; it then swings by ε x instead of its square root. So the firings that touch a species are also held
+// to this many times its bound, which at ε = 0.03 is about half that time.
+constexpr double kMostTurnover = 32;
+
+// Marks the critical reactions, leaves the others' rates in the means, and returns the total rate of the former.
+template <class T>
+JUMPCHAIN_INLINE T set_critical_aside(const LeapLayout& layout, const Strip<T>& x, double critical) {
+  T total = x.all(0);
+  for (Slot reaction = 0; reaction < layout.drains.size(); ++reaction) {
+    T leaping = x.all(1);
+    for (const Drain& drain : layout.drains[reaction])
+      leaping = zero_unless_above(leaping, x[drain.species], drain.reserve + critical * drain.loss - 0.5);
+    const T rate = x[layout.rates + reaction];
+    x.put(layout.leaping + reaction, leaping);
+    x.put(layout.means + reaction, rate * leaping);
+    total = total + (rate - rate * leaping);
+  }
+  return total;
+}
+
+// One over the longest leap in which every watched species keeps within its bound.
+template <class T>
+JUMPCHAIN_INLINE T pace_of_change(const LeapLayout& layout, const Strip<T>& x, double epsilon) {
+  T pace = x.all(0);
+  for (std::size_t i = 0; i < layout.watched.size(); ++i) {
+    const Watched& watched = layout.watched[i];
+    T order = x.all(watched.order);
+    for (const Slot elasticity : layout.elasticities_of[i]) order = greater(order, x[elasticity]);
+    const T per_bound = lesser(x.all(1), order / greater(x.all(0), (x[watched.species] - watched.offset) * epsilon));
+    T drift = x.all(0);
+    T turnover = x.all(0);
+    T variance = x.all(0);
+    for (const Effect& effect : layout.effects[watched.species]) {
+      const T flow = x[layout.means + effect.reaction] * effect.change;
+      drift = drift + flow;
+      turnover = turnover + magnitude(flow);
+      variance = variance + flow * effect.change;
+    }
+    const T fastest = greater(greater(magnitude(drift), turnover * (1 / kMostTurnover)), variance * per_bound);
+    pace = greater(pace, fastest * per_bound);
+  }
+  return pace;
+}
+
+// Ends the leap at the first firing of a critical reaction, in the `lanes` where that comes within it.
+template <class T>
+JUMPCHAIN_INLINE void race_critical(const LeapLayout& layout, Sheet& sheet, LaneMask lanes) {
+  draw_uniforms<T>(sheet, lanes, layout.draws, 2);
+  each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
+    const T total = x[layout.total];
+    const T wait = lift([](auto u) JUMPCHAIN_LAMBDA { return -log_of_normal(u); }, x[layout.draws]) / total;
+    const LaneMask firing = lanes & x.less(wait, x[layout.step]);
+    if (firing == 0) return;
+    const T pick = x[layout.draws + 1] * total;
+    T sum = x.all(0);
+    T lone = x.all(0);
+    for (Slot reaction = 0; reaction < layout.drains.size(); ++reaction) {
+      sum = sum + (x[layout.rates + reaction] - x[layout.means + reaction]);
+      lone = lone + if_less(pick, sum, x.all(0), x.all(1));
+    }
+    x.put(layout.lone, x.choose(firing, lone, x[layout.lone]));
+    x.put(layout.step, x.choose(firing, wait, x[layout.step]));
+    x.put(layout.end, x.choose(firing, lesser(x[layout.end], x[layout.since] + wait), x[layout.end]));
+  });
+}
+
+template <class T>
+JUMPCHAIN_INLINE LaneMask choose_leap_as(const LeapLayout& layout, Sheet& sheet) {
+  const Slot time = layout.network.time;
+  const bool is_adaptive = sheet.dt == 0;
+  const Thresholds& thresholds = layout.thresholds_for(sheet);
+  if (!thresholds.sides.results.empty()) {
+    execute_on(sheet, thresholds.sides.program);
+    each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
+      Slot row = thresholds.before;
+      for (const Slot side : thresholds.sides.results) x.put(row++, x[side]);
+    });
+  }
+  if (is_adaptive && !layout.elasticities.empty()) execute_on(sheet, layout.elasticities);
+  LaneMask exact = 0;
+  LaneMask racing = 0;
+  each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
+    const T now = x[time];
+    const T total = x[layout.total];
+    const T critical_total = set_critical_aside(layout, x, sheet.critical);
+    T pace = total * (1 / layout.most_firings);
+    if (is_adaptive) pace = greater(pace, pace_of_change(layout, x, sheet.epsilon));
+    const T longest = lesser(x[layout.ceiling], x.all(1) / pace);
+    if (is_adaptive) {
+      exact |= sheet.active & (x.less(total * longest, x.all(layout.fewest_firings)) |
+                               x.less(total, critical_total * layout.fewest_firings));
+    }
+    const Stride<T> whole =
+        is_adaptive ? Stride<T>{x[layout.limit] - now, x[layout.limit]} : fixed_stride(layout, x, sheet.dt);
+    const T step = x.choose(sheet.active & ~exact, lesser(whole.step, longest), x.all(0));
+    x.put(layout.since, now);
+    x.put(layout.step, step);
+    x.put(layout.end, if_less(longest, whole.step, lesser(whole.end, now + longest), whole.end));
+    x.put(layout.lone, x.all(kInfinity));
+    x.put(layout.total, critical_total);
+    racing |= x.less(x.all(0), critical_total) & x.less(x.all(0), step);
+  });
+  if (racing != 0) race_critical<T>(layout, sheet, racing);
+  if (!layout.network.timed.empty()) {
+    each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA { x.put(time, x[time] + x[layout.step] * 0.5); });
+  }
+  return exact;
+}
+
+template <class T>
+JUMPCHAIN_INLINE LaneMask find_crossings(const Thresholds& thresholds, const Sheet& sheet) {
+  LaneMask crossed = 0;
+  execute_on(sheet, thresholds.sides.program);
+  each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
+    T changes = x.all(0);
+    Slot row = thresholds.before;
+    for (const Slot side : thresholds.sides.results) changes = changes + magnitude(x[side] - x[row++]);
+    crossed |= x.less(x.all(0), changes);
+  });
+  return crossed;
+}
+
+template <class T>
+JUMPCHAIN_INLINE StepReport take_leap_as(const LeapLayout& layout, Sheet& sheet) {
+  const auto count = static_cast<Slot>(layout.drains.size());
+  LaneMask drawing = 0;
+  LaneMask with_lone = 0;
+  each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
+    const T step = x[layout.step];
+    for (Slot reaction = 0; reaction < count; ++reaction)
+      x.put(layout.means + reaction, x[layout.rates + reaction] * x[layout.leaping + reaction] * step);
+    x.put(layout.network.time, x[layout.since]);
+    drawing |= x.less(x.all(0), step);
+    with_lone |= x.less(x[layout.lone], x.all(kInfinity));
+  });
+  JUMPCHAIN_ISA::draw_poisson(row_of<T>(sheet, layout.means),
+                              draws_for<T>(sheet, drawing, layout.draws, layout.firings, count));
+  for (; with_lone != 0; with_lone &= with_lone - 1) {
+    const int lane = __builtin_ctz(with_lone);
+    const auto lone = static_cast<Slot>(row_of<T>(sheet, layout.lone)[lane]);
+    if (lone < count) row_of<T>(sheet, layout.firings + lone)[lane] = 1;
+  }
+  StepReport report = commit<T>(layout, sheet);
+  const LaneMask moved = sheet.active & ~(report.negative | report.overflowing);
+  each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
+    x.put(layout.ceiling, x.choose(report.negative, x[layout.step] * 0.5, x.all(kInfinity)));
+    if (sheet.dt == 0) return;
+    const LaneMask at_mark = moved & ~x.less(x[layout.end], fixed_stride(layout, x, sheet.dt).end);
+    x.put(layout.taken, x[layout.taken] + x.choose(at_mark, x.all(1), x.all(0)));
+  });
+  const Thresholds& thresholds = layout.thresholds_for(sheet);
+  if (!thresholds.sides.results.empty()) report.crossed = find_crossings<T>(thresholds, sheet) & moved;
+  return report;
+}
+
+}  // namespace
+
+LaneMask choose_leap(const LeapLayout& layout, Sheet& sheet) {
+  return sheet.width == 1 ? choose_leap_as<double>(layout, sheet) : choose_leap_as<Pack>(layout, sheet);
+}
+
+StepReport take_leap(const LeapLayout& layout, Sheet& sheet) {
+  return sheet.width == 1 ? take_leap_as<double>(layout, sheet) : take_leap_as<Pack>(layout, sheet);
+}
+
+}  // namespace JUMPCHAIN_ISA
+}  // namespace jumpchain

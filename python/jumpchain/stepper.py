@@ -1,0 +1,121 @@
+"""A model as a transition function, for particle filters and loops of one's own."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jumpchain.errors import ModelError, SimulationError, listing
+from jumpchain.inputs import Floats, as_array, as_finite, brief
+from jumpchain.methods import MethodLike, SingleJump, as_step
+from jumpchain.model import Model
+from jumpchain.request import PlanOptions, Request, plan_for, prepare, thread_count
+from jumpchain.seeds import SeedLike, resolve_seed
+
+# Each call's seed is the last one plus this odd number, 2**128 over the golden ratio, which keeps the calls of
+# steppers with nearby seeds apart.
+_SEED_STRIDE = 0x9E3779B97F4A7C15F39CC0605CEDC835
+_ROUNDINGS = 16  # two times this close, in units of the last place, are one time
+
+
+def stepper(
+    model: Model, dt: float, *, method: MethodLike = "auto", seed: SeedLike = None, threads: int | None = None
+) -> Callable[[ArrayLike, float], NDArray[Any]]:
+    """Return the function `x = step(x, t)`, which advances states from time `t` to `t + dt`.
+
+    `x` has the species on its last axis, in the model's order: one state, or (particles, species). The result is a
+    new int64 array of that shape; float64 if the model has fixed species, which need not be whole. A step is a resumed
+    run: it carries out the events due in (t, t + dt].
+
+    Args:
+        method: As in `simulate`. `"single-jump"` takes one step of `dt`.
+        seed: Every call draws fresh numbers, and the same seed repeats the whole sequence of calls.
+        threads: By default, one for each processor. The numbers do not depend on it.
+    """
+    return _Stepper(model, as_step(dt), method, seed, threads)
+
+
+class _Stepper:
+    def __init__(self, model: Model, dt: float, method: MethodLike, seed: SeedLike, threads: int | None) -> None:
+        if isinstance(method, str) and method == "single-jump":
+            method = SingleJump(dt)
+        if not isinstance(model, Model):
+            prepare(model, 0.0)  # which words the complaint
+        self._model = model
+        self._dt = dt
+        self._threads = thread_count(threads, 2)
+        self._slots = list(range(len(model.species)))
+        # The zeros stand in for the model's own starts, which a stepper never uses.
+        self._method = prepare(model, 0.0, method=method, initial=dict.fromkeys(model.species, 0)).request.method
+        self._options = PlanOptions("", (), model.species) if model.fixed else PlanOptions("", model.species, ())
+        self._event_times = sorted({time for event in model.events if event.at is not None for time in event.at})
+        # Without a seed each call takes its own from the system, so copies and forks of a stepper all differ.
+        self._seed = None if seed is None else resolve_seed(seed)
+        try:
+            self._advance(np.zeros((1, len(self._slots))), 0.0, 0.0, 0)  # refuses now what the method cannot honour
+        except SimulationError:
+            pass  # about a state that may never come
+
+    def __call__(self, x: ArrayLike, t: float = 0.0) -> NDArray[Any]:
+        states = as_array(x, "the state")
+        species = self._model.species
+        if states.shape[-1:] != (len(species),):
+            raise ModelError(
+                f"the state must have the shape ({len(species)},) or (particles, {len(species)}), with the counts of "
+                f"{listing(species)} on the last axis, not {states.shape}"
+            )
+        start = as_finite(t, "t")
+        end = start + self._dt
+        if self._model.events:
+            start, end = self._settled(start), self._settled(end)
+        if not start < end < math.inf:
+            raise ModelError(f"a step of {self._dt:g} cannot move the clock from t = {brief(t)}; rescale time")
+        if not states.size:
+            return states if self._model.fixed else states.astype(np.int64)
+        seed = resolve_seed(None) if self._seed is None else (self._seed + _SEED_STRIDE) % 2**128
+        try:
+            moved = self._advance(states.reshape(-1, len(species)), start, end, seed)
+        except (ModelError, SimulationError) as error:
+            if error.point is not None:
+                place = f"particle {error.point}: " if states.ndim > 1 else ""
+                error.args = (place + str(error).removeprefix("run 0: "),)
+            raise
+        if self._seed is not None:
+            self._seed = seed
+        return moved.reshape(states.shape)
+
+    def __repr__(self) -> str:
+        return f"<step(x, t) of {self._dt:g} by {self._method.name} on {listing(self._model.species)}>"
+
+    def _advance(self, states: Floats, start: float, end: float, seed: int) -> NDArray[Any]:
+        """Each particle is a sweep point with one run."""
+        times = np.array((end,))
+        request = Request(
+            self._method,
+            times,
+            start,
+            True,
+            math.inf,
+            seed,
+            1,
+            0,
+            len(states),
+            self._slots,
+            states,
+            False,
+            self._threads,
+        )
+        counts, values, *_ = plan_for(self._model, self._options).run(request, None)
+        return values if self._model.fixed else counts
+
+    def _settled(self, time: float) -> float:
+        """0.7 + 0.1 falls short of 8 * 0.1. Left so, an event at 0.8 would belong to neither step."""
+        noise = _ROUNDINGS * math.ulp(max(abs(time), self._dt))
+        nearest = bisect_left(self._event_times, time - noise)
+        if nearest < len(self._event_times) and self._event_times[nearest] <= time + noise:
+            return self._event_times[nearest]
+        short = float(f"{time:.12g}") if abs(time) > noise else 0.0
+        return short if abs(short - time) <= noise else time
