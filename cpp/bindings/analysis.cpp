@@ -12,6 +12,7 @@ namespace {
 using analysis::Elimination;
 using analysis::EliminationPlan;
 using analysis::Heartbeat;
+using analysis::Propagator;
 
 // Holds the arrays of a SciPy CSR matrix while C++ reads them.
 struct Csr {
@@ -77,16 +78,17 @@ void bind_elimination(py::module_& module) {
 }
 
 void bind_evolution(py::module_& module) {
-  module.def("propagate", [](const py::object& moves, double scale, const Input<double>& stay, const Input<double>& law,
-                             std::int64_t skipped, const Input<double>& weights, double cutoff) {
-    const Csr csr(moves);
-    Output<double> result(law.size(), law.data());
-    const auto target = writable(result);
-    const double dropped = interruptibly([&](Heartbeat& heartbeat) {
-      return analysis::propagate(csr.rows, scale, view(stay), target, skipped, view(weights), cutoff, heartbeat);
-    });
-    return py::make_tuple(result, dropped);
-  });
+  py::class_<Propagator>(module, "Propagator")
+      .def(py::init([](const py::object& moves, double divisor, const Input<double>& stay) {
+        return Propagator(Csr(moves).rows, divisor, view(stay));
+      }))
+      .def("propagate", [](const Propagator& self, const Input<double>& law, std::int64_t skipped,
+                           const Input<double>& weights, double cutoff) {
+        Output<double> result(law.size(), law.data());
+        const auto target = writable(result);
+        interruptibly([&](Heartbeat& heartbeat) { self.propagate(target, skipped, view(weights), cutoff, heartbeat); });
+        return result;
+      });
 
   // `times` is None for a discrete chain.
   module.def("sample",

@@ -32,7 +32,7 @@ def test_generator_rows_hold_the_rates():
 
 def test_closed_sir():
     equation = jc.MasterEquation(closed_sir())
-    assert len(equation.states) == 503_502
+    assert len(equation.states) == sum(1003 - susceptible for susceptible in range(1001))
     assert equation.solve([5], tolerance=1e-8).probability("I == 0")[0] == pytest.approx(0.250812, abs=5e-7)
 
 

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+import roadrunner
 from numpy.testing import assert_allclose
+from scipy import signal
 
 import jumpchain as jc
 
@@ -19,3 +21,26 @@ def test_bionetgen_solutions(data, name):
         if (name, column) == ("test_time", "x_builtin"):  # the file has 49.25 for the integral of t up to 10
             expected = times**2 / 2
         assert_allclose(field[column], expected, rtol=0, atol=1e-4 * abs(expected).max() + 1e-12, err_msg=column)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # the loader's doubts about units
+@pytest.mark.parametrize("number", [1, 10, 12, 19, 35, 72, 87, 91, 101, 105, 188, 286, 329, 405, 478, 586, 862, 957, 982])
+def test_biomodels(data, number):
+    path = data / "biomodels" / f"BIOMD{number:010}.xml"
+    until = {1: 30, 87: 10_000, 188: 40_000, 329: 10}.get(number, 100)
+    runner = roadrunner.RoadRunner(str(path))
+    names = runner.model.getFloatingSpeciesIds()
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-10, 1e-14
+    curves = np.array(runner.simulate(0, until, 101, names)).T
+    field = jc.mean_field(jc.load(path, molecules_per_unit=1), until)
+    for name, expected in zip(names, curves, strict=True):
+        slack = 1e-4 * abs(expected).max() + 1e-9 * min(curves.max(), 1)
+        assert_allclose(field[name], expected, rtol=0, atol=slack, err_msg=name)
+
+
+def test_vilar_oscillates_or_comes_to_rest(data):
+    model, times = jc.load(data / "networks" / "vilar.net"), np.linspace(0, 400, 8001)
+    curves = jc.mean_field(model, times, parameters={"deltaR": [0.2, 0.05]})["R()"]
+    running, resting = (times[signal.find_peaks(curve, prominence=100)[0]] for curve in curves)
+    assert_allclose(np.diff(running[1:]), 25.6, atol=0.1)
+    assert resting.size == 1

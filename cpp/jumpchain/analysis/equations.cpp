@@ -30,15 +30,16 @@ class Builder {
     equations_.variables.resize(network_.species_count);
     std::iota(equations_.variables.begin(), equations_.variables.end(), 0);
     add_reactions();
-    std::vector<NodeId> timed = fluxes_;
+    std::vector<NodeId> roots = fluxes_;
     add_gates();
     add_sojourns();
+    set_floors(roots);
     equations_.fluxes = compiler_.compile(fluxes_);
     add_jacobian();
     for (const Event& event : network_.events) {
-      if (event.condition != kNone && reads(graph_, event.condition, kReadsState)) timed.push_back(event.condition);
+      if (event.condition != kNone && reads(graph_, event.condition, kReadsState)) roots.push_back(event.condition);
     }
-    equations_.breaks.emplace(compiler_, timed, network_.time);
+    equations_.breaks.emplace(compiler_, roots, network_.time);
     watch_conditions();
     network_.is_fixed.assign(network_.species_count, true);  // which is what lets starts and events be fractional
   }
@@ -140,6 +141,38 @@ class Builder {
       equations_.effects.items.push_back({static_cast<Slot>(equations_.variables.size() - 1), -1});
       equations_.effects.close();
       equations_.stays.push_back(std::move(stay));
+    }
+  }
+
+  // A count below zero is the integrator's noise, and the rates see zero instead. But a law such as X (X - 1), taken as
+  // written, runs backwards below one and takes its products below zero in earnest. In a model that has one, the rates
+  // see negative counts wherever they are defined for them.
+  void set_floors(std::span<const NodeId> rates) {
+    equations_.floors.assign(equations_.variables.size(), 0);
+    const auto is_falling_factor = [&](NodeId id) {
+      const Node& node = graph_[id];
+      if (node.op != kSubtract && node.op != kAdd) return false;
+      const Node &a = graph_[node.operand[0]], &b = graph_[node.operand[1]];
+      if (node.op == kSubtract) return a.op == kSpecies && b.op == kConstant;
+      return (a.op == kSpecies && b.value < 0) || (b.op == kSpecies && a.value < 0);
+    };
+    std::vector<NodeId> laws;
+    for (const WrittenLaw& law : network_.written) {
+      if (!law.is_mass_action) laws.push_back(law.node);
+    }
+    if (std::ranges::none_of(graph_.reachable(laws), is_falling_factor)) return;
+
+    std::vector<NodeId> delicate;
+    for (const NodeId id : graph_.reachable(rates)) {
+      const Node& node = graph_[id];
+      if (node.op == kDivide) delicate.push_back(node.operand[1]);
+      if (node.op == kSqrt || node.op == kPower || node.op == kLog || node.op == kLog10 || node.op == kFactorial)
+        delicate.push_back(node.operand[0]);
+    }
+    std::fill_n(equations_.floors.begin(), network_.species_count, -kInfinity);
+    for (const Slot species : equations_.exhaustible) equations_.floors[species] = 0;
+    for (const NodeId id : graph_.reachable(delicate)) {
+      if (graph_[id].op == kSpecies) equations_.floors[graph_[id].operand[0]] = 0;
     }
   }
 

@@ -23,8 +23,9 @@ class Equations {
   Network network;
 
   std::vector<Slot> variables;
-  MultiCode fluxes;       // the reactions first
-  Lists<Amount> effects;  // by flux: what it adds to which variable
+  std::vector<double> floors;  // by variable: the least value that the rates get to see
+  MultiCode fluxes;            // the reactions first
+  Lists<Amount> effects;       // by flux: what it adds to which variable
 
   MultiCode partials;                // of fluxes by variables
   Lists<std::uint32_t> partials_by;  // by flux: the variable of each of its partials

@@ -65,7 +65,7 @@ bool Flow::has_cohorts() const {
 Registers Flow::load(double elapsed, Values y) {
   const Registers x = now_.x();
   x[network_.time] = std::min(piece_start_ + elapsed, piece_last_);
-  for (std::size_t i = 0; i < y.size(); ++i) x[equations_.variables[i]] = y[i] < 0 ? 0 : y[i];
+  for (std::size_t i = 0; i < y.size(); ++i) x[equations_.variables[i]] = std::max(y[i], equations_.floors[i]);
   return x;
 }
 
@@ -140,14 +140,28 @@ void Flow::check_rates(double elapsed, Values y) {
       const double error = tolerances_.relative * std::abs(y[equations_.partials_by.items[k]]) + tolerances_.absolute;
       slack += kErrorGrowth * error * std::abs(x[equations_.partials.results[k]]);
     }
-    if (-rate > slack) network_.refuse_rate(reaction, rate, x);
+    if (-rate > slack && is_negative_at_whole_counts(reaction)) network_.refuse_rate(reaction, rate, x);
   }
+}
+
+// X (X - 1) is a sound rate, though negative between 0 and 1; there it is taken as written.
+bool Flow::is_negative_at_whole_counts(std::uint32_t reaction) const {
+  const auto rate_at = [&](auto whole) {
+    std::vector<double> x = now_.registers;
+    for (std::size_t i = 0; i < model_.species_count; ++i)
+      x[i] = model_.is_fixed[i] ? x[i] : whole(std::max(x[i], 0.0));
+    model_.update_cells({x.data()});
+    return model_.unchecked_rate(reaction, {x.data()});
+  };
+  return rate_at([](double count) { return std::ceil(count); }) < 0 &&
+         rate_at([](double count) { return std::floor(count); }) <= 0;
 }
 
 void Flow::observe(double elapsed, Values y, std::span<double> counts) {
   check_rates(elapsed, y);
   const Registers x = load_counts(elapsed, y);
-  for (std::size_t i = 0; i < counts.size(); ++i) counts[i] = y[i] < 0 ? 0 : x[i];
+  for (std::size_t i = 0; i < counts.size(); ++i)
+    counts[i] = y[i] >= 0 ? x[i] : y[i] > -kErrorGrowth * tolerances_.absolute ? 0 : y[i];
 }
 
 bool Flow::is_on_ramp(double elapsed, Values y) {

@@ -46,6 +46,7 @@ class Flow {
   Registers load(double elapsed, Values y);
   Registers load_counts(double elapsed, Values y);
   void check_rates(double elapsed, Values y);
+  bool is_negative_at_whole_counts(std::uint32_t reaction) const;
   void watch_progress(double time, std::int64_t work);
   void note_crossings();
   void run_events();

@@ -105,9 +105,10 @@ def _layout(linked: Any) -> Floats:
     distances = csgraph.shortest_path(linked.astype(float), directed=False, unweighted=True)
     distances[np.isinf(distances)] = distances[np.isfinite(distances)].max() + 1
     angles = np.pi - 2 * np.pi * np.arange(size) / size
-    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    circle: Floats = np.column_stack([np.cos(angles), np.sin(angles)])
     if distances.max() <= 1 or (size > 3 and distances.max() == size - 1):  # complete, or a line too long to read
-        return np.asarray(circle, dtype=float) * max(size / 5.5, 0.8)
+        circle *= max(size / 5.5, 0.8)
+        return circle
     centring = np.eye(size) - 1 / size
     values, vectors = np.linalg.eigh(-centring @ distances**2 @ centring / 2)
     places: Floats = vectors[:, :-3:-1] * np.sqrt(abs(values[:-3:-1])) + 0.01 * circle  # parts states that coincide

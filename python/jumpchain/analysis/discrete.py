@@ -92,13 +92,13 @@ class MarkovChain(Chain):
         wanted = _read_steps(steps)
         check_fits("the laws", (wanted.size, len(self)), "ask for fewer steps at a time")
         laws = np.empty((wanted.size, len(self)))
-        done = 0
+        done, propagator = 0, kernels.Propagator(self._moves, 1.0, self._diagonal)
         # As Python's own numbers, since a float cannot tell whether a count past 2^53 is odd.
         for count, index in sorted(zip(np.asarray(steps, dtype=object).flat, range(wanted.size), strict=True)):
             if count == math.inf:
                 laws[index] = self._limit(law)
             else:
-                laws[index] = law = self._advance(law, int(count) - done)
+                laws[index] = law = self._advance(law, int(count) - done, propagator)
                 done = int(count)
         return laws.reshape(*wanted.shape, len(self))
 
@@ -107,7 +107,7 @@ class MarkovChain(Chain):
             raise ModelError(f"a chain of period {self.period()} has no limit; stationary() gives its long-run average")
         return self._long_run.limit(law)
 
-    def _advance(self, law: Floats, steps: int) -> Floats:
+    def _advance(self, law: Floats, steps: int, propagator: kernels.Propagator) -> Floats:
         size = len(self)
         if size <= _LARGEST_DENSE and steps * (self._moves.nnz + size) > steps.bit_length() * (size**3 // 8 + 10_000):
             power = self._whole.toarray()
@@ -121,7 +121,7 @@ class MarkovChain(Chain):
             raise ModelError(f"{steps:.3g} steps over {size:,} states would take days; inf gives the limit at once")
         else:
             tiny = float(np.finfo(float).tiny)
-            law, _ = kernels.propagate(self._moves, 1.0, self._diagonal, law, steps, np.ones(1), tiny)
+            law = propagator.propagate(law, steps, np.ones(1), tiny)
         return law / float(law.sum())
 
     def sample(self, initial: Any, steps: int, *, runs: int = 1, seed: SeedLike = None) -> NDArray[Any]:

@@ -79,7 +79,7 @@ class Epochs:
         return Evolution(*self.matrix(self._now), self._tolerance).laws(self._law, stops - self._now)
 
     def _integrate(self, stops: Floats) -> Iterator[tuple[Floats, float]]:
-        """The error is the distance to a solution with a hundred times the tolerance, so an estimate on the safe side."""
+        """The error is estimated, on the safe side, as the distance to a solution at 100 times the tolerance."""
         last, error = float(np.nextafter(stops[-1], -math.inf)), 0.0
         fastest = max((row_sums(moves) + loss).max() for moves, loss in map(self.matrix, (self._now, last)))
         is_stiff = fastest * (last - self._now) > _MOST_EXPLICIT_JUMPS

@@ -60,7 +60,7 @@ class Evolution:
         self._tolerance = tolerance
         leaving = row_sums(moves) + loss
         self._fastest = float(leaving.max())
-        self._stay = 1 - leaving / (self._fastest or 1)
+        self._propagator = kernels.Propagator(moves, self._fastest or 1, 1 - leaving / (self._fastest or 1))
         self._work_per_jump = moves.nnz + 2 * moves.shape[0]
 
     def laws(self, law: Floats, times: Floats) -> Iterator[tuple[Floats, float]]:
@@ -91,9 +91,8 @@ class Evolution:
             share = tolerance / pieces / 4
             skipped, weights = poisson_weights(jumps / pieces, share)
             steps = skipped + weights.size
-            cutoff = share / (steps * law.size)
-            law, dropped = kernels.propagate(self._moves, 1 / self._fastest, self._stay, law, skipped, weights, cutoff)
-            error += 2 * share + dropped + _ROUNDING * steps
+            law = self._propagator.propagate(law, skipped, weights, share / (steps * law.size))
+            error += 3 * share + _ROUNDING * steps  # the tails of the weights, their rescaling, and the cutoff
         return law, error
 
     @cached_property
