@@ -72,6 +72,19 @@ void bind_master_equation(py::module_& module) {
       });
 }
 
+// Flow::derivative for odeint, which passes contiguous doubles and copies the result before its next call. For a small
+// model, converting the argument and making a new array cost several times more than the rates.
+py::cpp_function reusing_derivative(const py::object& owner) {
+  Flow& flow = owner.cast<Flow&>();
+  return {[owner, &flow, change = Output<double>(static_cast<py::ssize_t>(flow.size()))](double elapsed,
+                                                                                         py::handle given) mutable {
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();  // no Python code runs between the solver's calls
+    const auto y = py::reinterpret_borrow<Input<double>>(given);
+    flow.derivative(elapsed, {y.data(), flow.size()}, writable(change));
+    return change;
+  }};
+}
+
 void bind_mean_field(py::module_& module) {
   py::class_<Survival, std::shared_ptr<Survival>>(module, "Survival")
       .def(py::init([](const Input<double>& ages, const Input<double>& shares, bool ends) {
@@ -95,10 +108,9 @@ void bind_mean_field(py::module_& module) {
       .def("next_break", &Flow::next_break)
       .def("begin", &Flow::begin)
       .def("fail", &Flow::fail)
+      .def("reusing_derivative", reusing_derivative)
       .def("derivative",
            [](Flow& self, double elapsed, const Input<double>& y) {
-             if (PyErr_CheckSignals() != 0)
-               throw py::error_already_set();  // no Python code runs between a solver's calls
              Output<double> change(y.size());
              self.derivative(elapsed, view(y), writable(change));
              return change;

@@ -33,6 +33,7 @@ class Curve(NamedTuple):
 class Integrator:
     def __init__(self, flow: kernels.Flow, method: str, rtol: float, atol: float) -> None:
         self._flow = flow
+        self._derivative = flow.reusing_derivative()
         self._is_sparse = flow.initial().size > _LARGEST_DENSE
         self._method = ("BDF" if self._is_sparse else "LSODA") if method == "auto" else method
         self._tolerances: dict[str, Any] = {"rtol": rtol, "atol": atol}
@@ -86,7 +87,7 @@ class Integrator:
 
     def _in_one_call(self, y: Floats, outputs: Floats, length: float) -> tuple[float, Floats, Floats]:
         rows, report = integrate.odeint(
-            self._flow.derivative,
+            self._derivative,
             y,
             np.concatenate([[0], np.maximum(outputs, _SHORTEST_PIECE), [length]]),
             Dfun=self._lsoda_jacobian,

@@ -1,0 +1,128 @@
+"""Times the mean field, the master equation and the Markov chains, beside their peers: python bench/analysis.py"""
+
+import argparse
+import logging
+import multiprocessing
+import resource
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+import jumpchain as jc
+import networks
+from timing import best_time, duration, figure, hardware, markdown_row, parse_rows
+from workloads import DATA
+
+RTOL, ATOL = 1e-8, 1e-8
+ROADRUNNER_MOST_REACTIONS = 300  # it takes minutes to compile more
+
+Row = list[str]
+
+
+def bngsim_solver(path: Path, times: np.ndarray) -> Callable[[], np.ndarray]:
+    import bngsim
+
+    logging.getLogger("bngsim").setLevel(logging.ERROR)
+    model = bngsim.Model.from_net(str(path))
+    simulator = bngsim.Simulator(model, method="ode")
+
+    def solve() -> np.ndarray:
+        model.reset()
+        return np.asarray(simulator.run(t_span=(0, times[-1]), n_points=times.size, rtol=RTOL, atol=ATOL).species)
+
+    return solve
+
+
+def roadrunner_solver(path: Path, times: np.ndarray) -> Callable[[], np.ndarray]:
+    import roadrunner
+
+    network = networks.read_net(path)
+    runner = roadrunner.RoadRunner(network.to_sbml())
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = RTOL, ATOL
+    runner.timeCourseSelections = list(network.initial)
+
+    def solve() -> np.ndarray:
+        runner.reset()
+        return np.asarray(runner.simulate(0, times[-1], times.size))
+
+    return solve
+
+
+def mean_field(name: str, until: float, points: int, *, all_peers: bool) -> Iterator[Row]:
+    path, times = DATA / "networks" / f"{name}.net", np.linspace(0, until, points)
+    model = jc.load(path)
+    ours, field = best_time(lambda: jc.mean_field(model, times, rtol=RTOL, atol=ATOL), most=10)
+    peers = {"bngsim": bngsim_solver}
+    if all_peers or len(model.reactions) <= ROADRUNNER_MOST_REACTIONS:
+        peers["libRoadRunner"] = roadrunner_solver
+    for peer, prepare in peers.items():
+        theirs, counts = best_time(prepare(path, times), most=10)
+        np.testing.assert_allclose(field.counts, counts, rtol=0, atol=1e-3 * counts.max())
+        yield [f"mean field, {name}", duration(ours), f"{peer} {duration(theirs)}", f"{figure(theirs / ours)}×"]
+
+
+def peak_memory() -> str:
+    return f"process peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
+
+
+def master_equation() -> Iterator[Row]:
+    reactions = [jc.Reaction("S + I -> 2 I", propensity="2*S*I/(S + I + R)"), jc.Reaction("I -> R", rate=1)]
+    build = partial(jc.MasterEquation, jc.Model({"S": 1000, "I": 2, "R": 0}, reactions))
+    seconds, equation = best_time(build)
+    yield [f"master equation, closed SIR: find {len(equation.states):,} states", duration(seconds), "", ""]
+    for times, label in (([5], "at t = 5"), (5, "at 101 times up to 5")):
+        seconds, law = best_time(partial(equation.solve, times), most=1)
+        np.testing.assert_allclose(law.probability("I == 0")[-1], 0.250812, atol=1e-6)
+        yield [f"the same: law {label}", f"{duration(seconds)}, {peak_memory()}", "", ""]
+
+
+def absorption(size: int, *, with_peer: bool) -> Iterator[Row]:
+    up, stay = np.append(0, np.full(size - 2, 0.5)), np.zeros(size)
+    stay[[0, -1]] = 1
+    matrix = sparse.csr_array(sparse.diags_array([up[::-1], stay, up], offsets=[-1, 0, 1]))
+    chain, inner = jc.MarkovChain, np.arange(1, size - 1)
+    ours, times = best_time(lambda: chain(matrix).mean_absorption_times())
+    np.testing.assert_allclose(times, inner * (size - 1 - inner), rtol=1e-8)
+    row = [f"absorption times, walk on {size:,} states", f"{duration(ours)}, {peak_memory()}", "", ""]
+    if with_peer:
+        import pydtmc
+
+        dense = matrix.toarray()
+        theirs, found = best_time(lambda: pydtmc.MarkovChain(dense).absorption_times("mean"))
+        np.testing.assert_allclose(found, times, rtol=1e-6)
+        row[2:] = f"PyDTMC {duration(theirs)}", f"{figure(theirs / ours)}×"
+    yield row
+
+
+def measure(row: str, all_peers: bool) -> list[Row]:
+    return list(ROWS[row](all_peers))
+
+
+ROWS: dict[str, Callable[[bool], Iterator[Row]]] = {
+    "vilar": lambda all_peers: mean_field("vilar", 200, 201, all_peers=all_peers),
+    "egfr_net": lambda all_peers: mean_field("egfr_net", 10, 101, all_peers=all_peers),
+    "sir": lambda _: master_equation(),
+    "walk": lambda _: absorption(2000, with_peer=True),
+    "long-walk": lambda _: absorption(1_000_000, with_peer=False),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--all-peers", action="store_true", help="also wait for libRoadRunner to compile egfr_net")
+    options = parse_rows(parser, ROWS)
+    print(f"{hardware()}\n")
+    for cells in (["Task", "jumpchain", "Peer", "Peer's time over ours"], ["---"] * 4):
+        print(markdown_row(cells))
+    for row in options.rows:  # each in a fresh process, for its peak memory
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            for cells in pool.submit(measure, row, options.all_peers).result():
+                print(markdown_row(cells), flush=True)
+
+
+if __name__ == "__main__":
+    main()
