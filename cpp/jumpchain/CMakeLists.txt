@@ -10,6 +10,7 @@ add_library(
   expr/parser.cpp
   expr/scope.cpp
   expr/vm.cpp
+  methods/ceilings.cpp
   methods/channels.cpp
   methods/factored.cpp
   methods/leap_cutter.cpp
@@ -17,6 +18,7 @@ add_library(
   methods/sheet.cpp
   methods/single_jump.cpp
   methods/sojourn_clocks.cpp
+  methods/tickets.cpp
   methods/weight_tree.cpp
   methods/tau_leap.cpp
   methods/window.cpp
@@ -27,6 +29,7 @@ add_library(
   model/law_matcher.cpp
   model/network.cpp
   random/continuous.cpp
+  random/ziggurat.cpp
   run/agenda.cpp
   run/approximate.cpp
   run/array_sink.cpp

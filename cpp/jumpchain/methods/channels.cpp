@@ -65,21 +65,21 @@ Channels::Channels(const Network& network)
   std::ranges::sort(coefficients);
   coefficients.erase(std::unique(coefficients.begin(), coefficients.end()), coefficients.end());
 
-  auto members = Lists<Member>::grouped(unit + 1, by_owner);
+  auto grouped = Lists<Member>::grouped(unit + 1, by_owner);
   std::vector<std::pair<std::uint32_t, User>> by_partner;
   std::vector<std::pair<double, Channel>> found;
   for (std::uint32_t owner = 0; owner <= unit; ++owner) {
-    const std::span own(members.items.data() + members.starts[owner], members[owner].size());
+    const std::span own(grouped.items.data() + grouped.starts[owner], grouped[owner].size());
     std::ranges::sort(own, {}, [](const Member& m) { return std::tuple(m.partner, m.is_pair, -m.k, m.reaction); });
     found.clear();
     for (const Member& member : own) {
       if (found.empty() || found.back().second.partner != member.partner ||
           found.back().second.is_pair != member.is_pair) {
-        found.push_back({0, {member.partner, member.is_pair, static_cast<std::uint32_t>(reactions.size()), 0}});
+        found.push_back({0, {member.partner, member.is_pair, static_cast<std::uint32_t>(members.size()), 0}});
       }
-      reactions.push_back(member.reaction);
+      members.emplace_back(member.reaction, network.laws[member.reaction].k);
       found.back().first += member.k * std::max(x[member.partner], 1.0);
-      found.back().second.end = static_cast<std::uint32_t>(reactions.size());
+      found.back().second.end = static_cast<std::uint32_t>(members.size());
     }
     std::ranges::sort(found, {}, [](const auto& entry) { return std::pair(-entry.first, entry.second.first); });
     for (const auto& [likelihood, channel] : found) {

@@ -14,7 +14,7 @@ struct Channels {
   struct Channel {
     Slot partner;
     std::uint32_t is_pair;     // 1 if the partner is the owner, of which one is then taken already
-    std::uint32_t first, end;  // in `reactions`
+    std::uint32_t first, end;  // in `members`
   };
   struct User {
     std::uint32_t owner, channel;
@@ -24,10 +24,10 @@ struct Channels {
 
   // Owners and partners are species, or else this index, which stands for the number 1.
   std::uint32_t unit = 0;
-  Lists<Channel> owned;  // by owner, likely ones first
-  Lists<User> users;     // by partner
-  std::vector<std::uint32_t> reactions;
-  std::vector<Slot> coefficients;  // the distinct registers k of those
+  Lists<Channel> owned;                                 // by owner, likely ones first
+  Lists<User> users;                                    // by partner
+  std::vector<std::pair<std::uint32_t, Slot>> members;  // a reaction, and its register k
+  std::vector<Slot> coefficients;                       // the distinct registers k of those
 
   std::vector<std::uint32_t> riders;
   std::vector<std::uint32_t> rider_index;  // by reaction; kNone for the others

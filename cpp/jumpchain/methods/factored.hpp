@@ -2,16 +2,16 @@
 // González-Segredo & Sbalzarini, J. Chem. Phys. 130:244104, 2009) with rejection against bounds on counts (Thanh,
 // Priami & Zunino, J. Chem. Phys. 141:134116, 2014).
 //
-// A trial picks an owner, then one of its channels with the partner's count replaced by a ceiling, and stands in
-// proportion to the true count. So a firing changes a few weights, however many reactions read the species it changed.
+// Trials are drawn from upper bounds on the rates, and stand in proportion to the true rates. Each reaction's bound is
+// in one of three places: tickets for the busiest, its owner's weight in a tree, or a weight of its own if it is a
+// rider.
 #pragma once
 
 #include <algorithm>
 
-#include "jumpchain/methods/channels.hpp"
+#include "jumpchain/methods/ceilings.hpp"
 #include "jumpchain/methods/rates.hpp"
-#include "jumpchain/methods/weight_tree.hpp"
-#include "jumpchain/random/continuous.hpp"
+#include "jumpchain/random/ziggurat.hpp"
 
 namespace jumpchain {
 
@@ -25,104 +25,59 @@ class Factored {
   void take(Proposal /*proposal*/) {}
   void refresh(std::span<const std::uint32_t> reactions, double now);
   void refresh_all(double now);
-  std::int64_t cost() { return std::exchange(cost_, 4); }
+  std::int64_t cost() { return std::exchange(cost_, 2); }
 
   JUMPCHAIN_INLINE Proposal propose(double now) {
-    const double total = tree_.total();
-    if (!(total > 0 && total < kInfinity)) [[unlikely]] {
-      if (total != 0) rates_.refuse_total();
+    if (total_ == 0) [[unlikely]]
       return {kInfinity, kNone};
+    const double time = now + ziggurat_.unit_exponential(stream_) * mean_wait_;
+    const double place = stream_.uniform() * places_;
+    if (!(place < tickets_.count())) return {time, try_tree()};
+    const auto ticket = static_cast<std::int64_t>(place);
+    const Listed& listed = tickets_.holder(ticket);
+    if ((place - static_cast<double>(ticket)) * listed.bound < listed.rate(x_)) [[likely]] {
+      return {time, listed.reaction};
     }
-    // While the total stands, trials share one logarithm for their waits. Sixteen uniforms cannot underflow.
-    double product = 1;
-    std::uint32_t reaction = kNone;
-    for (int trial = 0; trial < 16 && reaction == kNone && tree_.total() == total; ++trial) {
-      product *= stream_.uniform();
-      reaction = try_once(stream_.uniform());
-    }
-    return {now - log_of_normal(product) / total, reaction};
+    if (--patience_ < 0) [[unlikely]]
+      renew();
+    return {time, kNone};
   }
 
+  // The driver shows each register that a firing changes, before `fired`.
+  JUMPCHAIN_INLINE void watch(Slot slot, double count) {
+    if (ranges_[std::min(slot, unit_)].excludes(count)) has_more_to_do_ = true;
+  }
   JUMPCHAIN_INLINE void fired(std::uint32_t reaction, double now) {
-    for (const Amount& change : network_.changes[reaction]) {
-      const Slot species = change.species;
-      if (x_[species] > owners_[species].ceiling) [[unlikely]]
-        raise_ceiling(species);
-      tree_.set(species, x_[species] * owners_[species].weight);
-    }
-    if (has_more_to_check_) check_others(reaction, now);
+    if (has_more_to_do_) follow(reaction, now);
   }
 
-  // Whether every ceiling, weight and sum is what the state demands. Slow; for tests.
+  // Whether every bound holds, every sum is right, and every reaction is counted once. Slow; for tests.
   bool is_sound();
 
  private:
-  struct Owner {
-    double weight = 0;   // of one individual: over its channels, k times the partner's ceiling
-    double ceiling = 0;  // on its own count as a partner; infinite if it is none
-  };
-  struct Upkeep {
-    double slack = 0;       // of the ceiling over the count when it was set
-    double rejections = 0;  // that the ceiling has caused since
-    double wear = 0;        // the weights that its weight has passed through since it was last summed afresh
-  };
-  struct Channel {
-    double k;      // over its reactions
-    double bound;  // k times the partner's ceiling
-    Slot partner;
-    float taken;
-    std::uint32_t first, last;  // in `members_`
-  };
-  struct Member {
-    double sum;  // of k in its channel, up to and with it
-    std::uint32_t reaction;
-  };
-
-  JUMPCHAIN_INLINE std::uint32_t try_once(double u) {
-    auto [owner, offset] = tree_.pick(u);
-    if (owner > tables_.unit)
-      return offset < tree_.weight_of(owner) ? tables_.riders[owner - tables_.unit - 1] : wasted();
-    const double count = count_of(owner);
-    const Channel* channel = channels_.data() + tables_.owned.starts[owner];
-    const Channel* const end = channels_.data() + tables_.owned.starts[owner + 1];
-    while (offset >= count * channel->bound) {
-      offset -= count * channel->bound;
-      if (++channel == end) return wasted();
-    }
-    const double combinations = count * (x_[channel->partner] - channel->taken);
-    if (!(offset < combinations * channel->k)) return rejected(channel->partner);
-    const Member* member = members_.data() + channel->first;
-    for (std::uint32_t size = channel->last - channel->first + 1; size > 1; size -= size / 2) {
-      member += offset >= combinations * member[size / 2 - 1].sum ? size / 2 : 0;
-    }
-    return member->reaction;
-  }
-
-  double count_of(std::uint32_t owner) const { return x_[owner == tables_.unit ? network_.one : owner]; }
-  double bound_of(const Channel& channel) const;
-  double summed_weight(std::uint32_t owner) const;
-  std::uint32_t wasted();
-  std::uint32_t rejected(Slot partner);
-  double cost_of_moving(Slot partner) const;
-  void raise_ceiling(Slot partner);
-  void move_ceiling(Slot partner);
-  void read_coefficients();
-  void check_others(std::uint32_t reaction, double now);
+  std::uint32_t try_tree();
+  void follow(std::uint32_t reaction, double now);
+  void renew();
+  void copy_range(Slot species);
+  void sum_up();
+  bool always_follows() const { return !tables_.riders.empty() || !ceilings_.suspects().empty(); }
 
   const Tables& tables_;
   Rates& rates_;
   Stream& stream_;
+  const Ziggurat& ziggurat_ = Ziggurat::shared();
   const Network& network_;
   const double* x_;
+  Slot unit_;
   WeightTree tree_;  // owners, then riders
-  std::vector<Owner> owners_;
-  std::vector<Upkeep> upkeep_;
-  std::vector<Channel> channels_;
-  std::vector<Member> members_;
-  std::vector<double> coefficients_;     // as last read
-  std::vector<std::uint32_t> suspects_;  // reactions whose k is bad, which is an error once they are not off
-  bool has_more_to_check_ = false;
+  Ceilings ceilings_;
+  Tickets tickets_;
+  std::vector<Range> ranges_;  // within which a count changes no bound
   Dependencies::Scratch scratch_;
+  double total_ = 0, mean_wait_ = 0;
+  double places_ = 0;          // the total, in tickets
+  std::int64_t patience_ = 0;  // trials that may be rejected, or miss the tickets, before those are drawn up afresh
+  bool has_more_to_do_ = false;
   std::int64_t cost_ = 0;
 };
 

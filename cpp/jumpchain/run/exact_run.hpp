@@ -73,11 +73,12 @@ class ExactRun {
     catch_up(Detour::kBoundsChanged);
   }
 
-  JUMPCHAIN_INLINE void apply(std::uint32_t reaction, double* x) const {
+  JUMPCHAIN_INLINE void apply(std::uint32_t reaction, double* x) {
     for (const Amount& update : plan_.updates[reaction]) {
       if (x[update.species] > kMaxCount - update.count) [[unlikely]]
         network_.refuse_overflow(reaction, update.species, {x});
       x[update.species] += update.count;
+      if constexpr (requires { &Exact::watch; }) method_.watch(update.species, x[update.species]);
     }
     x[plan_.fired] += 1;
   }

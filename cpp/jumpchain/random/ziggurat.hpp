@@ -1,0 +1,30 @@
+// Exponential variates by the ziggurat (Marsaglia & Tsang, J. Stat. Softw. 5:8, 2000): one draw and no logarithm, 98
+// times in 100. It branches, so lanes, and the one-run path that must match them, take a logarithm instead.
+#pragma once
+
+#include "jumpchain/random/stream.hpp"
+
+namespace jumpchain {
+
+class Ziggurat {
+ public:
+  static const Ziggurat& shared();
+
+  double unit_exponential(Stream& stream) const {
+    // The generator's lowest bits are its weakest, so the layer comes from just below the 52 that give the position.
+    const unsigned layer = ((stream.state[0] + stream.state[3]) >> 4) % kLayers;
+    const double x = stream.uniform() * widths_[layer];
+    return x < widths_[layer + 1] ? x : at_edge(layer, x, stream);
+  }
+
+ private:
+  static constexpr unsigned kLayers = 256;
+
+  Ziggurat();
+  double at_edge(unsigned layer, double x, Stream& stream) const;
+
+  // Layers of equal area, from the base, whose width includes the tail's area, up to the peak.
+  std::array<double, kLayers + 1> widths_{}, heights_{};
+};
+
+}  // namespace jumpchain
