@@ -7,7 +7,7 @@ from support import assert_distribution
 
 PARTS = (
     *(species(name, count) for name, count in {"A": 6, "B": 4, "E": 3}.items()),
-    species("Pool", 0, boundaryCondition=True),
+    species("Pool", 2, boundaryCondition=True),
     *(parameter(name, value) for name, value in {"kf": 5, "kr": 2, "K": 10}.items()),
     *(parameter("net"), rule("net", "kf*A - kr*B"), parameter("total"), rule("total", "A + B")),
     function("flow", "lambda(a, x, b, y, a*x - b*y)"),
@@ -34,7 +34,7 @@ PARTS = (
         ("2 A -> B", "kf*A*(A - 1)/2 - kr*B", 75, 8),
         ("B -> 2 A", "kr*B - kf*A*(A - 1)/2", 8, 75),
         ("-> A", "kf - kr*A", 5, 12),
-        ("Pool -> A", "kf - kr*A", 5, 12),
+        ("Pool -> A", "kf*Pool - kr*A", 10, 12),
     ],
 )
 def test_forward_minus_backward_is_split(load, equation, law, forward, backward):
@@ -59,6 +59,7 @@ def test_forward_minus_backward_is_split(load, equation, law, forward, backward)
         ("A -> B", "kf*A*total - kr*B", 292),
         ("A -> B", "kf*A/(1 + B) - B", 2),
         ("-> A", "kf - kr", 3),
+        ("Pool -> A", "kr*(K - A)", 8),
     ],
 )
 def test_other_minus_signs_leave_a_law_whole(load, equation, law, rate):

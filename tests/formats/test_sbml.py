@@ -323,6 +323,10 @@ class TestLimits:
         law = "<apply><plus/>" + "<ci>X</ci><cn>1</cn>" * 50_000 + "</apply>"
         assert load(sbml(X, reaction("X -> ", law))).rates() == pytest.approx([350_000])
 
+    def test_nesting_within_the_limit_loads(self, load):
+        law = "<apply><abs/>" * 300 + "<ci>X</ci>" + "</apply>" * 300
+        assert load(sbml(X, reaction("X -> ", law, reversible=True))).rates() == [6]
+
     @pytest.mark.parametrize("depth", [1500, 100_000])
     def test_deep_nesting_is_refused(self, load, depth):
         with pytest.raises(jc.ModelError, match="nested"):

@@ -16,7 +16,7 @@ _MOST_DEPTH = 50
 
 
 class Side(NamedTuple):
-    """The species on one side of a reaction, and those of them that a firing changes."""
+    """The species on one side of a reaction, and those of them that are not mere catalysts."""
 
     species: Collection[str]
     changed: Collection[str]

@@ -41,8 +41,7 @@ class ReactionReader:
         law = self._symbols.rules[name]
         parts = None
         if element.getReversible() and changed:
-            free = ([species for species in side if species not in self._fixed] for side in (left, right))
-            sides = (reversible.Side(species, [s for s in species if s in changed]) for species in free)
+            sides = (reversible.Side(side, {s for s in side if left.get(s) != right.get(s)}) for side in (left, right))
             parts = reversible.split(law, next(sides), next(sides), self._symbols.rules)
         title = self._amounts.hints.names.get(name, name)
         if parts is None:
