@@ -1,5 +1,6 @@
 """The Discrete Stochastic Models Test Suite (Evans, Gillespie & Wilkinson, Bioinformatics 24:285, 2008).
 
+With the variable CI set, every case gets the suite's 10,000 runs under every exact method; without it, fewer.
 Each case's count of points outside the suite's own ranges is in the report: `pytest -rP tests/formats/test_dsmts.py`.
 """
 
@@ -13,8 +14,7 @@ import jumpchain as jc
 from support import SIGMAS, each_exact_method
 
 RUNS = 10_000
-# Two cases take 100,000 firings a run. CI gives them every run; elsewhere they get fewer.
-RUNS_OF_LONG_CASES = {} if os.environ.get("CI") else {"00005": 300, "00023": 300}
+LONG_CASES = ("00005", "00023")  # 100,000 firings a run
 SKEWED = "00003"  # a few huge populations carry its variance, so no sample of this size can judge it
 
 
@@ -45,7 +45,7 @@ def assert_moments(case, samples, mean, sd, slack=0.0):
 
     The suite's Y takes the samples to be normal. Resets make them far from it, so the error is estimated instead.
     """
-    root, squares = np.sqrt(len(samples)), (samples - mean) ** 2
+    root, squares = np.sqrt(len(samples)), (samples - samples.mean(axis=0)) ** 2
     assert (abs(samples.mean(axis=0) - mean) < SIGMAS * sd / root + slack * mean).all(), case
     error = SIGMAS * squares.std(axis=0) / root + 2 * slack * sd**2
     assert (abs(squares.mean(axis=0) - sd**2) < error).all() or case == SKEWED, case
@@ -64,7 +64,7 @@ def test_every_level_gives_the_same_model(cases):
 @each_exact_method
 def test_exact_methods(cases, method):
     for folder in cases:
-        runs = RUNS_OF_LONG_CASES.get(folder.name, RUNS)
+        runs = RUNS if os.environ.get("CI") else 200 if folder.name in LONG_CASES else 2_000
         samples, mean, sd = sample(folder, method, runs)
         z = np.sqrt(runs) * (samples.mean(axis=0) - mean) / sd
         y = np.sqrt(runs / 2) * (((samples - mean) ** 2).mean(axis=0) / sd**2 - 1)
