@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -54,10 +55,9 @@ class _Stepper:
         self._event_times = sorted({time for event in model.events if event.at is not None for time in event.at})
         # Without a seed each call takes its own from the system, so copies and forks of a stepper all differ.
         self._seed = None if seed is None else resolve_seed(seed)
-        try:
-            self._advance(np.zeros((1, len(self._slots))), 0.0, 0.0, 0)  # refuses now what the method cannot honour
-        except SimulationError:
-            pass  # about a state that may never come
+        # An empty step refuses now what the method cannot honour. Its state may never come, so may be a bad one.
+        with suppress(SimulationError):
+            self._advance(np.zeros((1, len(self._slots))), 0.0, 0.0, 0)
 
     def __call__(self, x: ArrayLike, t: float = 0.0) -> NDArray[Any]:
         states = as_array(x, "the state")

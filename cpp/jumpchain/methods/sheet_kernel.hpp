@@ -163,6 +163,7 @@ JUMPCHAIN_INLINE StepReport commit(const SheetLayout& layout, const Sheet& sheet
   const auto species_count = static_cast<Slot>(network.species_count);
   const auto reaction_count = static_cast<Slot>(network.laws.size());
   StepReport report;
+  LaneMask unhindered = 0;
   each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
     T least = x.all(0);
     T excess = x.all(0);
@@ -191,8 +192,9 @@ JUMPCHAIN_INLINE StepReport commit(const SheetLayout& layout, const Sheet& sheet
     const T now = if_less(x.all(0), share, x[layout.end], x[network.time]);
     x.put(network.time, now);
     x.put(layout.patience, x[layout.patience] - share);
-    report.due |= moving & ~(x.less(now, x[layout.limit]) & x.less(x.all(0), x[layout.patience]));
+    unhindered |= x.less(now, x[layout.limit]) & x.less(x.all(0), x[layout.patience]);
   });
+  report.due = sheet.active & ~(unhindered | report.negative | report.overflowing);
   if (layout.alarm == nullptr) return report;
   execute_on(sheet, layout.alarm->program);
   each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {

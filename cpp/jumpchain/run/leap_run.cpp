@@ -89,7 +89,7 @@ class LeapRun final : public SheetRun {
       double spread = kInfinity;
       for (; !(spread <= 1); width *= std::clamp(0.9 / spread, 0.125, 16.0)) {
         end = std::min(now + width, course.horizon());
-        if (!(width >= narrowest && end > now && end < kInfinity)) return false;
+        if (!(width >= narrowest && end > now && now + width < kInfinity)) return false;
         spread = relative_spread(x, now, IntervalMachine::next_down(end)) / sheet_.epsilon;
       }
       x[leaps_.window_width] = std::min(width, 1e300);

@@ -1,0 +1,82 @@
+"""One step of a birth is a Poisson variate, and one step of a death a binomial one."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import jumpchain as jc
+from support import assert_distribution, assert_mean, assert_proportion, decay, mass_action
+
+SWITCH = 24  # the mean at which inversion gives way to rejection
+DRAWS = 200_000
+
+
+def one_step(model, runs=DRAWS):
+    return jc.simulate(model, [1.0], runs=runs, seed=11, method=jc.SingleJump(1))["X"].ravel()
+
+
+def poisson(mean):
+    return one_step(mass_action({"X": 0}, {"-> X": mean}))
+
+
+def deaths(count, hazard):
+    return count - one_step(decay(count, hazard))
+
+
+@pytest.mark.parametrize("mean", [0.01, 0.7, 5, 10, SWITCH - 1e-9, SWITCH, 31.5, 100, 1234.5, 1e6, 1e9])
+def test_poisson(mean):
+    assert_distribution(poisson(mean), stats.poisson(mean))
+
+
+@pytest.mark.parametrize("mean", [1e-12, 1e-5])
+def test_poisson_with_a_tiny_mean(mean):
+    assert_proportion(poisson(mean) > 0, -np.expm1(-mean))
+
+
+@pytest.mark.parametrize("mean", [1e12, 1e15])
+def test_poisson_with_a_huge_mean(mean):
+    """Here the law is normal to within 1e-6, and every last digit is equally likely."""
+    draws = poisson(mean)
+    assert_distribution((draws - int(mean)) / np.sqrt(mean), stats.norm())
+    assert_distribution(draws % 16, np.full(16, 1 / 16))
+
+
+@pytest.mark.parametrize(
+    ("count", "chance"),
+    [
+        (1, 0.3),
+        (7, 0.9),
+        (47, 0.5),
+        (49, 0.5),
+        (100, 0.239),
+        (100, 0.241),
+        (100, 0.759),
+        (100, 0.761),
+        (5000, 0.4),
+        (10**6, 2.39e-5),
+        (10**6, 2.41e-5),
+        (10**9, 0.7),
+    ],
+)
+def test_binomial(count, chance):
+    assert_distribution(deaths(count, -np.log1p(-chance)), stats.binom(count, chance))
+
+
+@pytest.mark.parametrize("mean", [0.5, SWITCH - 0.1, SWITCH + 0.1, 3000])
+def test_few_of_very_many_leave_or_stay(mean):
+    count = 2**53
+    assert_distribution(deaths(count, mean / count), stats.poisson(mean))
+    assert_distribution(count - deaths(count, np.log(count / mean)), stats.poisson(mean))
+
+
+@pytest.mark.parametrize("chance", [1e-3, 0.5, 0.9])
+def test_binomial_with_the_most_trials(chance):
+    count = 2**53
+    draws = deaths(count, -np.log1p(-chance))
+    assert_distribution((draws - int(count * chance)) / np.sqrt(count * chance * (1 - chance)), stats.norm())
+    assert_distribution(draws % 16, np.full(16, 1 / 16))
+
+
+def test_a_mean_that_is_slightly_off_is_noticed():
+    with pytest.raises(AssertionError):
+        assert_mean(poisson(100.2), 100)
