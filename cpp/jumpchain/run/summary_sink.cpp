@@ -1,85 +1,16 @@
 #include "jumpchain/run/summary_sink.hpp"
 
 #include <algorithm>
-#include <bit>
-#include <cmath>
 #include <utility>
 
-#include "jumpchain/limits.hpp"
+#include "jumpchain/run/inbox.hpp"
 #include "jumpchain/run/simulate.hpp"
 
 namespace jumpchain {
 namespace {
 
 constexpr std::uint64_t kNoPoint = ~std::uint64_t{0};
-constexpr std::uint32_t kMostRunsHeld = 1U << 31;  // keeps a window's counters from wrapping
-constexpr std::size_t kFirstReview = 32, kMostStrays = 4096;
-constexpr double kWidestWindow = 4096;
-
-// One thread's newest values of one quantity at one time. Whole numbers near one another cost one increment, in a
-// window of counters; the rest wait in a list. Which way a value takes has no effect on the tally that it ends in.
-class Inbox {
- public:
-  bool counts(std::int64_t value) {
-    const auto offset = static_cast<std::uint64_t>(value - base_);
-    if (offset >= window_.size()) return false;
-    ++window_[offset];
-    return true;
-  }
-  bool counts(double value) {
-    if (!(std::abs(value) <= kMaxCount)) return false;
-    const auto whole = static_cast<std::int64_t>(value);
-    return static_cast<double>(whole) == value && counts(whole);
-  }
-
-  // Takes a value that the window did not. Returns whether the list is full.
-  bool keep(double value, std::uint32_t runs_so_far) {
-    strays_.push_back(value);
-    if (strays_.size() >= kFirstReview && std::has_single_bit(strays_.size())) widen(runs_so_far);
-    return strays_.size() >= kMostStrays;
-  }
-
-  // Moves the list, and the window too if asked, into `sorted`.
-  void drain(std::vector<Tally::Bin>& sorted, bool with_window) {
-    sorted.clear();
-    const auto numbers_end = std::partition(strays_.begin(), strays_.end(), [](double x) { return x == x; });
-    std::sort(strays_.begin(), numbers_end);
-    auto stray = strays_.begin();
-    for (std::size_t i = 0; with_window && i < window_.size(); ++i) {
-      if (window_[i] == 0) continue;
-      const auto value = static_cast<double>(base_ + static_cast<std::int64_t>(i));
-      for (; stray != strays_.end() && *stray < value; ++stray) sorted.push_back({*stray, 1});
-      sorted.push_back({value, window_[i]});
-    }
-    for (; stray != strays_.end(); ++stray) sorted.push_back({*stray, 1});
-    strays_.clear();
-    if (with_window) window_.clear();
-  }
-
- private:
-  // Stretches the window over the listed values, unless it would then be mostly empty.
-  void widen(std::uint32_t runs_so_far) {
-    double low = window_.empty() ? kInfinity : static_cast<double>(base_);
-    double high = window_.empty() ? -kInfinity : static_cast<double>(base_ + std::ssize(window_) - 1);
-    for (const double value : strays_) {
-      if (!(std::abs(value) <= kMaxCount) || value != static_cast<double>(static_cast<std::int64_t>(value))) return;
-      low = std::min(low, value);
-      high = std::max(high, value);
-    }
-    if (high - low >= std::min(kWidestWindow, 4.0 * runs_so_far)) return;
-    const auto base = static_cast<std::int64_t>(low);
-    std::vector<std::uint32_t> wider(static_cast<std::size_t>(high - low) + 1);
-    if (!window_.empty()) std::ranges::copy(window_, wider.begin() + (base_ - base));
-    window_ = std::move(wider);
-    base_ = base;
-    for (const double value : strays_) counts(value);
-    strays_.clear();
-  }
-
-  std::int64_t base_ = 0;
-  std::vector<std::uint32_t> window_;
-  std::vector<double> strays_;
-};
+constexpr std::uint32_t kMostRunsHeld = 1U << 31;  // by one batch, whose counters have 32 bits
 
 // What one thread has seen of one sweep point, and not yet handed in.
 struct Batch {
@@ -165,7 +96,7 @@ class SummarySink final : public Sink {
     const std::size_t times = times_, columns = rows.size() / times;
     Inbox* inbox = batch.inboxes.data() + first_cell;
     for (std::size_t column = 0; column < columns; ++column) {
-      const Number* value = rows.data() + column;
+      const Number* const value = rows.data() + column;
       for (std::size_t row = 0; row < times; ++row, ++inbox) {
         if (inbox->counts(value[row * columns])) [[likely]]
           continue;
