@@ -4,6 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from jumpchain.seeds import SeedLike, resolve_seed
 
 _NO_OVERRIDES = np.empty((1, 0))
 _MOST_PLANS_KEPT = 16
+_MOST_TIMES_KEPT = 2048
+_PLAIN = frozenset((int, float))
 
 
 class Request(NamedTuple):
@@ -142,6 +145,24 @@ def prepare(
 
 def output_times(times: ArrayLike, start: float) -> Floats:
     """One number stands for 101 even points from `start` to it."""
+    # Fitting loops ask for the same few times again and again, and checking them would cost more than a short run.
+    if type(times) is np.ndarray and times.dtype == np.float64 and times.ndim == 1 and times.size <= _MOST_TIMES_KEPT:
+        return _remembered_times(times.tobytes(), start)
+    if type(times) in _PLAIN:
+        return _remembered_times(times, start)  # type: ignore[arg-type]
+    if type(times) is list and len(times) <= _MOST_TIMES_KEPT and _PLAIN.issuperset(map(type, times)):
+        return _remembered_times(tuple(times), start)
+    return _checked_times(times, start)
+
+
+@lru_cache(maxsize=32)
+def _remembered_times(times: bytes | float | tuple[Any, ...], start: float) -> Floats:
+    """Over bytes, so that nobody can make what is shared writable."""
+    given: Any = np.frombuffer(times) if isinstance(times, bytes) else times
+    return np.frombuffer(_checked_times(given, start).tobytes())
+
+
+def _checked_times(times: ArrayLike, start: float) -> Floats:
     is_one_number = np.isscalar(times) or getattr(times, "ndim", 1) == 0
     points = as_increasing(times, "times")
     if points[0] < start:
