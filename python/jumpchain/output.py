@@ -100,9 +100,9 @@ class Output:
         raise NotImplementedError
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from jumpchain.storage import FORMAT_VERSION, restore
+        from jumpchain.storage import pickled, restore
 
-        return restore, (type(self).__name__, FORMAT_VERSION, self._origin._asdict(), self._arrays())
+        return restore, (pickled(self),)
 
     def _unknown(self, name: object) -> UnknownName:
         if not isinstance(name, str):

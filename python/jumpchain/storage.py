@@ -1,4 +1,4 @@
-"""The stored forms of results: `.npz` files, which hold no pickle, and pickles. docs/studies.md gives the format."""
+"""The stored form of results: an `.npz` file that holds no pickle. docs/studies.md gives the format."""
 
 import io
 import json
@@ -27,38 +27,42 @@ _KINDS: dict[str, type[Result | Summary | Path]] = {"Result": Result, "Summary":
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, EOFError, RuntimeError, StopIteration)
 
 
-def restore(kind: str, version: int, origin: dict[str, Any], arrays: Arrays) -> Result | Summary | Path:
+def pickled(output: Output) -> bytes:
+    """A pickle holds a file's bytes, so there is one format to keep, and none that depends on NumPy's release."""
+    stream = io.BytesIO()
+    _write(output, output._arrays(), stream, zipfile.ZIP_STORED)
+    return stream.getvalue()
+
+
+def restore(stored: bytes) -> Result | Summary | Path:
     """Open a pickle. Stored pickles name this function, so it must keep its place and its signature."""
-    _check_version(kind, version)
-    return _KINDS[kind]._from_arrays(Origin(**origin), arrays)
-
-
-def _check_version(kind: str, version: int) -> None:
-    if version > FORMAT_VERSION:
-        raise ModelError(f"this {kind} was stored in format {version} by a newer jumpchain; upgrade to open it")
+    return load_result(io.BytesIO(stored))
 
 
 def save(output: Output, file: Any) -> None:
+    if isinstance(file, io.TextIOBase):
+        raise ModelError("an .npz file is binary; give its path, or open it with the mode 'wb'")
     with nullcontext(file) if hasattr(file, "write") else atomic_write(file) as stream:
-        if isinstance(stream, io.TextIOBase):
-            raise ModelError("an .npz file is binary; give its path, or open it with the mode 'wb'")
-        origin = output._origin
-        header = {"kind": type(output).__name__, "format": FORMAT_VERSION, "jumpchain": jumpchain.__version__}
-        header |= origin._asdict() | {"model": _encoded(origin.model), "given": list(origin.given)}
-        arrays: Arrays = {"header": np.array(json.dumps(header).encode("ascii"))}
-        arrays |= {f"given_{index}": array for index, array in enumerate(origin.given.values())}
-        arrays |= output._arrays() | output._arrays_for_readers()
-        # The lowest level of compression gains nearly as much on counts as NumPy's, in a fraction of the time.
-        with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            for name, array in arrays.items():
-                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                    np.lib.format.write_array(member, array, allow_pickle=False)
+        _write(output, output._arrays() | output._arrays_for_readers(), stream, zipfile.ZIP_DEFLATED)
+
+
+def _write(output: Output, contents: Arrays, stream: BinaryIO, compression: int) -> None:
+    origin = output._origin
+    header = {"kind": type(output).__name__, "format": FORMAT_VERSION, "jumpchain": jumpchain.__version__}
+    header |= origin._asdict() | {"model": _encoded(origin.model), "given": list(origin.given)}
+    arrays: Arrays = {"header": np.array(json.dumps(header).encode("ascii"))}
+    arrays |= {f"given_{index}": array for index, array in enumerate(origin.given.values())}
+    # On counts, the lowest level of compression gains most of what there is to gain.
+    with zipfile.ZipFile(stream, "w", compression, compresslevel=1) as archive:
+        for name, array in (arrays | contents).items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
 
 
 def load_result(file: str | os.PathLike[str] | BinaryIO) -> Result | Summary | Path:
     """Open a file that `save` wrote, in this release or an earlier one. Nothing in it is ever run as code."""
     source: Any = file if hasattr(file, "read") else path_text(file)
-    name = source if isinstance(source, str) else "the file"
+    name = source if isinstance(source, str) else "the stored result"
     try:
         with zipfile.ZipFile(source) as archive:
             if "header.npy" not in archive.namelist():
@@ -82,7 +86,8 @@ def _read(archive: zipfile.ZipFile) -> Result | Summary | Path:
             return np.lib.format.read_array(member, allow_pickle=False)
 
     header = json.loads(array("header.npy").item())
-    _check_version(header["kind"], header["format"])
+    if header["format"] > FORMAT_VERSION:
+        raise ModelError(f"it was stored in format {header['format']} by a newer jumpchain; upgrade to open it")
     arrays = {name.removesuffix(".npy"): array(name) for name in archive.namelist() if name != "header.npy"}
     keys = {name: f"given_{index}" for index, name in enumerate(header["given"])}
     given = {name: checked(arrays, key, np.float64, arrays[key].shape) for name, key in keys.items()}

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 Totals: TypeAlias = NDArray[np.uint64]
 """For each sweep point: the runs that stopped in the span up to each time, the runs capped, and the firings."""
 
-_TALLY_BYTES, _INBOX_BYTES = 48, 400  # at the least, for each point; for each thread
+_TALLY_BYTES, _INBOX_BYTES = 48, 450  # at the least, for each point; for each thread
 
 
 def empty_tallies(request: Request, columns: int) -> tuple[_core.Tallies, Totals]:
