@@ -20,7 +20,7 @@ import numpy as np
 from jumpchain import _core, remote
 from jumpchain.executors import ExecutorLike, pool_for
 from jumpchain.request import Call, Request
-from jumpchain.summary import Totals
+from jumpchain.summary import Totals, add_totals
 from jumpchain.watch import Report
 
 _MOST_CHUNK_BYTES = 2**25
@@ -47,7 +47,7 @@ def gather_tallies(executor: ExecutorLike, call: Call, tallies: _core.Tallies, t
     with closing(_results(executor, call, True, most_jobs, report)) as results:
         for request, (packed, part) in results:
             tallies.add_packed(request.points.start * cells, len(part) * cells, packed, 0)
-            totals[request.points] += part
+            add_totals(totals[request.points], part)
 
 
 class _Cutter:

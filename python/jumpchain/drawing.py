@@ -32,11 +32,14 @@ def legend_label(name: Any) -> str:
 
 
 def show_legend(ax: "Axes", title: str | None = None) -> None:
-    """A legend of everything labelled so far."""
+    """A legend of everything labelled so far. Without a title, it keeps that of the legend before it."""
+    if title is None and (earlier := ax.get_legend()) is not None:
+        title = earlier.get_title().get_text() or None
     if ax.get_legend_handles_labels()[0]:
         # Matplotlib's search for the best place visits every point.
         is_crowded = sum(len(line.get_xydata()) for line in ax.lines) > 100_000  # type: ignore[arg-type,misc]
-        legend = ax.legend(title=title, loc="upper right" if is_crowded else "best", fontsize="small")
+        place: Any = "upper right" if is_crowded else "best"
+        legend = ax.legend(title=title, loc=place, fontsize="small", title_fontsize="small")
         for text in legend.get_texts():
             text.set_text(text.get_text().removeprefix(_INVISIBLE))
 

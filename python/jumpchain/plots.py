@@ -237,8 +237,6 @@ def _finish(ax: "Axes", output: Output, names: list[str], note: str) -> "Axes":
     is_counts = all(name in output.species for name in names)
     label = literal(names[0]) if len(names) == 1 else "count" if is_counts else "value"
     ax.set_ylabel(label if ax.get_ylabel() in ("", label) else "count" if is_counts else "value")
-    ax.set_xmargin(0)
+    ax.set_xmargin(0.01)  # a jump at the very end must not hide behind the frame
     show_legend(ax, literal(note) or None)
-    if (legend := ax.get_legend()) is not None:
-        legend.get_title().set_fontsize("small")
     return ax

@@ -150,7 +150,7 @@ def output_times(times: ArrayLike, start: float) -> Floats:
         return _remembered_times(times.tobytes(), start)
     if type(times) in _PLAIN:
         return _remembered_times(times, start)  # type: ignore[arg-type]
-    if type(times) is list and len(times) <= _MOST_TIMES_KEPT and _PLAIN.issuperset(map(type, times)):
+    if isinstance(times, list) and len(times) <= _MOST_TIMES_KEPT and _PLAIN.issuperset(map(type, times)):
         return _remembered_times(tuple(times), start)
     return _checked_times(times, start)
 

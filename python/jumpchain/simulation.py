@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jumpchain.errors import ModelError
-from jumpchain.inputs import as_number, as_whole
+from jumpchain.inputs import MAX_COUNT, as_number, as_whole
 from jumpchain.memory import available_bytes, require_room
 from jumpchain.methods import MethodLike
 from jumpchain.model import Model
 from jumpchain.path import Path
-from jumpchain.request import plan_for, prepare
+from jumpchain.request import Call, plan_for, prepare
 from jumpchain.result import Result
 from jumpchain.seeds import SeedLike
-from jumpchain.summary import Summary, empty_tallies
+from jumpchain.summary import CAPPED, Summary, empty_tallies
 from jumpchain.watch import Watch
 
 if TYPE_CHECKING:
@@ -85,6 +85,7 @@ def simulate(
     )
     plan = plan_for(call.model, call.options)
     with Watch(call, progress) as report:
+        _try_doubtful_start(call)
         if executor is None:
             arrays = plan.run(request, report)
         else:
@@ -139,13 +140,14 @@ def summarize(
     plan = plan_for(call.model, call.options)
     tallies, totals = empty_tallies(call.request, call.columns)
     with Watch(call, progress) as report:
+        _try_doubtful_start(call)
         if executor is None:
             tallies.fill(plan, call.request, totals, report)
         else:
             from jumpchain.chunks import gather_tallies
 
             gather_tallies(executor, call, tallies, totals, report)
-    _warn_of_cap(int(totals[:, -2].sum()), call.request.end_job, call.request.max_events)
+    _warn_of_cap(int(totals[:, CAPPED].sum()), call.request.end_job, call.request.max_events)
     return Summary._of_call(call, tallies, totals)
 
 
@@ -196,6 +198,20 @@ def trajectory(
         path = Path._of_call(call, *plan_for(call.model, call.options).trace(request, available_bytes() // 4, report))
     _warn_of_cap(int(path.capped), 1, request.max_events)
     return path
+
+
+def _try_doubtful_start(call: Call) -> None:
+    """Lets the core refuse a swept count now, rather than after hours of work on the points before it."""
+    for name, counts in call.given.items() if call.shape else ():
+        if name not in call.model.initial or name in call.model.fixed:
+            continue
+        doubts = np.abs(counts - np.rint(np.clip(counts, 0, MAX_COUNT)))
+        if doubts.any():
+            request = call.request
+            point = int(np.broadcast_to(doubts, call.shape).argmax())
+            first = point * request.runs
+            start_only = request._replace(times=np.array([request.start]), first_job=first, end_job=first + 1)
+            plan_for(call.model, call.options).run(start_only._replace(overrides=request.overrides[point:]), None)
 
 
 def _warn_of_cap(capped: int, runs: int, max_events: float) -> None:

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from jumpchain.plots import PointLike
 
 Totals: TypeAlias = NDArray[np.uint64]
-"""For each sweep point: the runs that stopped in the span up to each time, the runs capped, and the firings."""
+"""For each sweep point: the runs that stopped in the span up to each time, then the three columns below."""
+CAPPED, _FIRINGS_LOW, _FIRINGS_HIGH = -3, -2, -1  # leaps can make more than 2^64 firings
 
 _TALLY_BYTES, _INBOX_BYTES = 48, 450  # at the least, for each point; for each thread
 
@@ -36,7 +37,16 @@ def empty_tallies(request: Request, columns: int) -> tuple[_core.Tallies, Totals
         "keep fewer names with `record`, ask for fewer times, or split the sweep",
     )
     most_bytes = available_bytes() * 3 // 4 if points * columns * times > 5000 else 2**62
-    return _core.Tallies(points * columns * times, most_bytes), np.zeros((points, times + 2), np.uint64)
+    return _core.Tallies(points * columns * times, most_bytes), np.zeros((points, times + 3), np.uint64)
+
+
+def firings_in(totals: Totals) -> Floats:
+    return totals[..., _FIRINGS_HIGH] * 2.0**64 + totals[..., _FIRINGS_LOW]
+
+
+def add_totals(totals: Totals, part: Totals) -> None:
+    totals += part
+    totals[:, _FIRINGS_HIGH] += totals[:, _FIRINGS_LOW] < part[:, _FIRINGS_LOW]
 
 
 class Statistics:
@@ -114,10 +124,10 @@ class Summary(Ensemble, Statistics):
         self.species = species
         self._value_names = value_names
         self._has_firings = has_firings
-        self._totals = totals.reshape(*self._shape, len(times) + 2)
-        self.stopped: Floats = self._totals[..., :-2].cumsum(axis=-1) / origin.runs
-        self.capped: Floats = self._totals[..., -2] / origin.runs
-        self.events: Floats = self._totals[..., -1] / origin.runs
+        self._totals = totals.reshape(*self._shape, len(times) + 3)
+        self.stopped: Floats = self._totals[..., :CAPPED].cumsum(axis=-1) / origin.runs
+        self.capped: Floats = self._totals[..., CAPPED] / origin.runs
+        self.events: Floats = firings_in(self._totals) / origin.runs
         # A fixed species stands twice, and the later column has its fractions.
         named = {name: column for column, name in enumerate((*species, *value_names))}
         columns = len(species) + len(value_names) + has_firings * len(origin.model.reactions)
@@ -184,7 +194,7 @@ class Summary(Ensemble, Statistics):
         times, packed = checked(arrays, "times", np.float64), checked(arrays, "tallies", np.uint8)
         species, value_names = (tuple(checked(arrays, name, str).tolist()) for name in ("species", "value_names"))
         has_firings = bool(checked(arrays, "has_firings", np.bool_, ()))
-        totals = checked(arrays, "totals", np.uint64, (*origin.shape, len(times) + 2))
+        totals = checked(arrays, "totals", np.uint64, (*origin.shape, len(times) + 3))
         columns = len(species) + len(value_names) + has_firings * len(origin.model.reactions)
         cells = math.prod(origin.shape) * columns * len(times)
         if cells > packed.size:

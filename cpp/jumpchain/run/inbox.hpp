@@ -27,11 +27,11 @@ class Inbox {
     return static_cast<double>(whole) == value && counts(whole);
   }
 
-  // Takes a value that the window did not. Returns whether the list is full.
-  bool keep(double value, std::uint32_t runs_so_far) {
+  // Takes a value that the window did not. Returns the length of the list.
+  std::size_t keep(double value, std::uint32_t runs_so_far) {
     strays_.push_back(value);
     if (strays_.size() >= kFirstReview && std::has_single_bit(strays_.size())) widen(runs_so_far);
-    return strays_.size() >= kMostStrays;
+    return strays_.size();
   }
 
   // Moves the list, and the window too if asked, into `sorted`.
@@ -55,7 +55,7 @@ class Inbox {
   }
 
  private:
-  static constexpr std::size_t kFirstReview = 32, kMostStrays = 4096;
+  static constexpr std::size_t kFirstReview = 32;
   static constexpr double kWidestWindow = 4096;
 
   // Stretches the window over the listed values, unless it would then be mostly empty.

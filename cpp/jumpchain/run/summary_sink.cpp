@@ -1,6 +1,8 @@
 #include "jumpchain/run/summary_sink.hpp"
 
 #include <algorithm>
+#include <bit>
+#include <iterator>
 #include <utility>
 
 #include "jumpchain/run/inbox.hpp"
@@ -11,13 +13,15 @@ namespace {
 
 constexpr std::uint64_t kNoPoint = ~std::uint64_t{0};
 constexpr std::uint32_t kMostRunsHeld = 1U << 31;  // by one batch, whose counters have 32 bits
+constexpr std::size_t kListedValues = 1U << 22;    // by one batch, unless it has very many cells
 
 // What one thread has seen of one sweep point, and not yet handed in.
 struct Batch {
   std::uint64_t point = kNoPoint;
   std::uint32_t runs = 0;
-  std::vector<Inbox> inboxes;  // columns by times
-  std::vector<std::uint64_t> totals;
+  std::vector<Inbox> inboxes;         // columns by times
+  std::vector<std::uint64_t> totals;  // but for the firings
+  __uint128_t firings = 0;
 };
 
 struct Seat {
@@ -30,6 +34,7 @@ struct Shared {
   Tallies& tallies;
   std::span<std::uint64_t> totals;
   std::mutex totals_mutex;
+  std::vector<Batch> leftovers;
 };
 
 std::size_t firing_columns(const Plan& plan) { return plan.first_counter != kNone ? plan.network.reaction_count() : 0; }
@@ -42,7 +47,12 @@ std::size_t cells_of_point(const Plan& plan, const Request& request) {
 class SummarySink final : public Sink {
  public:
   SummarySink(const Plan& plan, const Request& request, Shared& shared)
-      : plan_(plan), request_(request), shared_(shared), times_(request.times.size()) {}
+      : plan_(plan),
+        request_(request),
+        shared_(shared),
+        times_(request.times.size()),
+        list_length_(
+            std::clamp<std::size_t>(std::bit_floor(kListedValues / (cells_of_point(plan, request) + 1)), 256, 4096)) {}
 
   Rows open(int index, std::uint64_t job) override {
     if (index >= std::ssize(seats_)) seats_.resize(index + 1);
@@ -67,12 +77,15 @@ class SummarySink final : public Sink {
       if (row < times_) ++batch.totals[row];
     }
     batch.totals[times_] += outcome.is_capped ? 1 : 0;
-    batch.totals[times_ + 1] += outcome.firings;
+    batch.firings += static_cast<std::uint64_t>(outcome.firings);
     if (batch.runs == kMostRunsHeld || batch.runs == request_.runs) hand_in(batch);
   }
 
-  void finish() override {
-    for (Batch& batch : batches_) hand_in(batch);
+  // The rest is left to the calling thread, which can be interrupted.
+  void finish() override { std::ranges::move(batches_, std::back_inserter(shared_.leftovers)); }
+
+  void hand_in_leftovers(const Monitor& monitor) {
+    for (Batch& batch : shared_.leftovers) hand_in(batch, monitor);
   }
 
  private:
@@ -87,7 +100,7 @@ class SummarySink final : public Sink {
     hand_in(*batch);
     batch->point = point;
     batch->inboxes.resize(cells_of_point(plan_, request_));
-    batch->totals.resize(times_ + 2);
+    batch->totals.resize(times_ + 1);
     return *batch;
   }
 
@@ -100,10 +113,15 @@ class SummarySink final : public Sink {
       for (std::size_t row = 0; row < times; ++row, ++inbox) {
         if (inbox->counts(value[row * columns])) [[likely]]
           continue;
-        if (inbox->keep(static_cast<double>(value[row * columns]), batch.runs))
-          hand_in(batch, inbox - batch.inboxes.data(), false);
+        keep(static_cast<double>(value[row * columns]), batch, inbox - batch.inboxes.data());
       }
     }
+  }
+
+  // Cells take turns to hand in their lists, so that no single run has to wait for all of them.
+  void keep(double value, Batch& batch, std::size_t cell) {
+    const std::size_t listed = batch.inboxes[cell].keep(value, batch.runs);
+    if (((batch.runs + cell) & (list_length_ - 1)) == 0 || listed > list_length_) hand_in(batch, cell, false);
   }
 
   std::size_t place_of(const Batch& batch) const { return batch.point - request_.first_job / request_.runs; }
@@ -115,18 +133,25 @@ class SummarySink final : public Sink {
     shared_.tallies.add(place_of(batch) * batch.inboxes.size() + cell, tally_);
   }
 
-  void hand_in(Batch& batch) {
+  void hand_in(Batch& batch, const Monitor& monitor = {}) {
     if (std::exchange(batch.runs, 0) == 0) return;
-    for (std::size_t cell = 0; cell < batch.inboxes.size(); ++cell) hand_in(batch, cell, true);
+    for (std::size_t cell = 0; cell < batch.inboxes.size(); ++cell) {
+      hand_in(batch, cell, true);
+      if (monitor && cell % 1024 == 1023) monitor({static_cast<double>(request_.end_job - request_.first_job), 0});
+    }
     const std::lock_guard lock(shared_.totals_mutex);
-    std::uint64_t* total = &shared_.totals[place_of(batch) * batch.totals.size()];
+    std::uint64_t* total = &shared_.totals[place_of(batch) * (times_ + 3)];
     for (std::uint64_t& part : batch.totals) *total++ += std::exchange(part, 0);
+    const __uint128_t firings = std::exchange(batch.firings, 0) + total[0];
+    total[0] = static_cast<std::uint64_t>(firings);
+    total[1] += static_cast<std::uint64_t>(firings >> 64);
   }
 
   const Plan& plan_;
   const Request& request_;
   Shared& shared_;
   std::size_t times_;
+  std::size_t list_length_;  // a power of two
   std::vector<Seat> seats_;
   std::vector<Batch> batches_;
   std::vector<Tally::Bin> sorted_;
@@ -139,11 +164,12 @@ void summarize(const Plan& plan, const Request& request, Tallies& tallies, std::
                const Monitor& monitor) {
   if (request.runs == 0 || request.end_job <= request.first_job) throw ModelError("there must be at least one run");
   const std::uint64_t points = (request.end_job - 1) / request.runs - request.first_job / request.runs + 1;
-  if (tallies.size() != points * cells_of_point(plan, request) || totals.size() != points * (request.times.size() + 2))
+  if (tallies.size() != points * cells_of_point(plan, request) || totals.size() != points * (request.times.size() + 3))
     throw ModelError("the tallies and totals do not fit the request");
-  Shared shared{tallies, totals, {}};
+  Shared shared{tallies, totals, {}, {}};
   simulate(
       plan, request, [&] { return std::make_unique<SummarySink>(plan, request, shared); }, monitor);
+  SummarySink(plan, request, shared).hand_in_leftovers(monitor);
 }
 
 }  // namespace jumpchain
