@@ -22,12 +22,13 @@ SIR = jc.Model(
     derived={"N": "S + I + R"},
     reactions=[jc.Reaction("S + I -> 2 I", propensity="beta*S*I/N"), jc.Reaction("I -> R", rate="gamma")],
 )
+# getrusage would give the peak of the parent process, where that is higher.
 _PEAK = """
-import resource, sys
+import pathlib, sys
 import jumpchain as jc
 from studies import SIR, TIMES
 jc.summarize(SIR, TIMES, runs=int(sys.argv[1]), seed=1, progress=False)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+print(1024 * int(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]))
 """
 
 

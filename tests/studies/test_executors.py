@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 import jumpchain as jc
 from jumpchain import remote
 from jumpchain.request import plan_for, prepare
-from support import closed_sir, decay, mass_action, with_propensities
+from support import SIGMAS, closed_sir, decay, mass_action, with_propensities
 
 ENDLESS = {"model": mass_action({"X": 0}, {"-> X": "k"}, parameters={"k": 1e6}), "times": [1e8]}
 PATIENCE = 30  # seconds; what is waited for would otherwise take days
@@ -110,6 +110,14 @@ def test_coarse_tallies_merge_to_the_same_bits():
     )
     local, chunked = (jc.summarize(model, [0.1, 1, 3], runs=9000, seed=1, executor=e) for e in (None, Inline()))
     assert_equal_outputs(chunked, local)
+
+
+@pytest.mark.parametrize("method", ["tau-leap", jc.SingleJump(0.5)], ids=["tau-leap", "single-jump"])
+def test_leaps_merge_too_with_more_firings_than_64_bits_hold(method):
+    model, settings = mass_action({"X": 0}, {"-> X": 4e15}), {"runs": 20_000, "seed": 1, "method": method}
+    local, chunked = (jc.summarize(model, [1], executor=executor, **settings) for executor in (None, Inline()))
+    assert_equal_outputs(chunked, local)
+    assert local.events == pytest.approx(4e15, abs=SIGMAS * (4e15 / 20_000) ** 0.5)
 
 
 def test_the_model_is_sent_once_to_a_worker_and_again_only_if_it_is_lost():

@@ -2,6 +2,7 @@
 
 import math
 import statistics
+import sys
 from fractions import Fraction
 
 import numpy as np
@@ -175,15 +176,16 @@ def test_a_summary_too_big_for_memory_is_refused_at_once():
         jc.summarize(decay(), np.arange(10**6), runs=1, parameters={"k": np.ones(10**6)})
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc; getrusage would give the peak of the parent")
 def test_memory_does_not_grow_with_runs():
     growth = run_python("""
-        import resource
+        from pathlib import Path
         import jumpchain as jc
         model = jc.Model({"X": 3}, [jc.Reaction("X ->", rate=1)], derived={"third": "X/3"})
         peaks = []
-        for runs in (100_000, 2_000_000):
+        for runs in (100_000, 3_000_000):
             jc.summarize(model, [0.5, 1], runs=runs)
-            peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+            peaks.append(int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]))
         print(peaks[1] / peaks[0])
     """)
-    assert float(growth) < 1.05  # a byte for each run would be 5%
+    assert float(growth) < 1.05  # a byte for each run would be about 10%

@@ -108,3 +108,11 @@ def test_a_failing_point_is_named_by_its_values(function):
     with pytest.raises(jc.SimulationError, match=r"sweep point a = 2, b = 2\.5: run \d+: ") as caught:
         function(model, 1, runs=100, parameters={"a": np.array([[4], [2], [3]]), "b": [0, 2.5]})
     assert caught.value.point == 3
+
+
+@pytest.mark.parametrize("function", [jc.simulate, jc.summarize])
+def test_a_bad_count_at_the_last_point_is_refused_before_the_first_is_run(function):
+    failing = with_propensities({"X": 3}, {"X ->": "-X"})
+    with pytest.raises(jc.ModelError, match=r"X = 7\.5"):
+        function(failing, 1, runs=9, threads=1, initial={"X": [0.29 * 100, *range(500), 7.5]})
+    assert function(decay(), [0], runs=1, initial={"X": [0.29 * 100, 1]}).events.sum() == 0
