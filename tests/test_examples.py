@@ -1,0 +1,78 @@
+"""Every example runs, prints, draws its figure, and finds the answer that is known for its model."""
+
+import math
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+from support import SIGMAS, run_python
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def agrees(estimate, expected):
+    """A 95% interval is 3.92 standard errors wide."""
+    return np.all(abs(estimate.value - expected) <= SIGMAS * (estimate.high - estimate.low) / 3.92)
+
+
+def extinction_before(ceiling, r0, size=1000):
+    """The chance that SIS goes from one case to none before `ceiling`: the gambler's ruin."""
+    odds = np.cumprod(size / (r0[:, None] * (size - np.arange(1, ceiling))), axis=1).sum(axis=1)
+    return odds / (1 + odds)
+
+
+KNOWN = {
+    "birth_death": lambda x: 3.3e10 < x["means"][0.03][-1] < x["means"][0.003][-1] == pytest.approx(4.85e10, 0.06),
+    "early_extinction": lambda x: agrees(x["chance"], 0.250812),
+    "lotka_volterra": lambda x: (
+        x["path"].stop_time == x["result"].stop_time[x["run"]] and (x["result"].counts.min(axis=-1) == 0).all()
+    ),
+    "markov_chains": lambda x: (
+        x["extinction"][4, 1] == pytest.approx(24.30, abs=0.005)
+        and x["absorbing"].mean_absorption_times() == pytest.approx([8, 14, 18, 20, 20, 18, 14, 8])
+    ),
+    "michaelis_menten": lambda x: x["path"].counts[-1].tolist() == [5, 0, 0, 100],
+    "open_sir": lambda x: (
+        x["ode"]["I"][30] == pytest.approx(87.482, abs=1e-3)
+        and x["summary"].mean("I")[30] == pytest.approx(89.73, abs=SIGMAS * math.hypot(x["error"], 0.04))
+    ),
+    "particle_filter": lambda x: (
+        # The likelihood ratio keeps the true beta, and rejects the lowest.
+        np.interp(0.5, x["betas"], x["profile"]) > x["profile"].max() - SIGMAS**2 / 2 > x["profile"][0]
+    ),
+    "sirs_master_equation": lambda x: agrees(x["mean"], 72.5494) and agrees(x["extinct"], 0.0505574),
+    "sis_sweep": lambda x: agrees(x["chance"], extinction_before(50, x["R0"])),
+    "sojourn_times": lambda x: (
+        list(x["endemic"].values()) == pytest.approx([500] * 3, abs=15) and x["protected"]["fixed"] == 0
+    ),
+    "three_compartments": lambda x: np.divide(x["errors"][:-1], x["errors"][1:]) == pytest.approx([2] * 3, abs=0.2),
+    "vilar_oscillator": lambda x: x["peaks"][0.2][0] == 16 and x["peaks"][0.05][0] == 1 and x["peaks"][0.05][1] >= 4,
+}
+
+
+@pytest.mark.parametrize("script", sorted(EXAMPLES.glob("*.py")), ids=lambda script: script.stem)
+def test_example(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    try:
+        variables = runpy.run_path(str(script), run_name="__main__")
+    finally:
+        plt.close("all")
+    printed = capsys.readouterr().out
+    assert printed
+    assert KNOWN[script.stem](variables), printed
+    (figure,) = tmp_path.glob("*.png")
+    assert plt.imread(figure).std() > 0
+
+
+def test_the_first_example_needs_no_matplotlib(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    printed = run_python(f"""
+        import runpy, sys
+        sys.modules["matplotlib"] = None
+        runpy.run_path({str(EXAMPLES / "early_extinction.py")!r})
+    """)
+    assert "chance of early extinction: 0.2" in printed
+    assert not list(tmp_path.iterdir())
