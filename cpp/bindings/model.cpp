@@ -137,6 +137,7 @@ void bind_model(py::module_& module) {
       .def("rates", rates)
       .def("changes", changes)
       .def("laws", laws)
+      .def("counts_determine_values", &Network::counts_determine_values)
       .def("changes_parameters", &Network::changes_parameters)
       .def("obstacle_to_resuming", &Network::obstacle_to_resuming);
 }

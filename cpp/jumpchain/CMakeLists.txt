@@ -1,3 +1,5 @@
+include(GNUInstallDirs)
+include(CMakePackageConfigHelpers)
 find_package(Threads REQUIRED)
 
 add_library(
@@ -50,7 +52,8 @@ add_library(
   simd/elementary.cpp)
 add_library(jumpchain::core ALIAS jumpchain_core)
 target_compile_features(jumpchain_core PUBLIC cxx_std_20)
-target_include_directories(jumpchain_core PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp>)
+target_include_directories(jumpchain_core PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp>
+                                                 $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 # A fused multiply-add rounds differently, and only some processors have one.
 target_compile_options(jumpchain_core PUBLIC -ffp-contract=off PRIVATE -fno-math-errno)
 target_link_libraries(jumpchain_core PUBLIC Threads::Threads)
@@ -74,3 +77,12 @@ foreach(isa IN LISTS instruction_sets)
   target_sources(jumpchain_core PRIVATE $<TARGET_OBJECTS:jumpchain_${isa}>)
 endforeach()
 add_subdirectory(analysis)
+
+set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/jumpchain)
+set_target_properties(jumpchain_core PROPERTIES EXPORT_NAME core)
+install(TARGETS jumpchain_core EXPORT jumpchain COMPONENT library)
+install(EXPORT jumpchain NAMESPACE jumpchain:: FILE jumpchainTargets.cmake DESTINATION ${package_folder} COMPONENT library)
+install(DIRECTORY ./ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/jumpchain COMPONENT library FILES_MATCHING PATTERN "*.hpp")
+write_basic_package_version_file(jumpchainConfigVersion.cmake COMPATIBILITY SameMinorVersion)
+install(FILES jumpchainConfig.cmake ${CMAKE_CURRENT_BINARY_DIR}/jumpchainConfigVersion.cmake DESTINATION ${package_folder}
+        COMPONENT library)

@@ -20,7 +20,7 @@ class Pulse {
   // Returns the number of steps until the next beat.
   virtual std::int64_t beat() { return std::int64_t{1} << 40; }
 
-  std::int64_t countdown_ = 1024;
+  std::int64_t countdown_ = 16;
 };
 
 }  // namespace jumpchain

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from jumpchain.errors import ModelError
 from jumpchain.names import checked_text
+from jumpchain.value import Value
 
 Floats: TypeAlias = NDArray[np.float64]
 Counts: TypeAlias = NDArray[np.int64]
@@ -58,7 +59,13 @@ def as_whole(value: Any, what: str, least: int = 0, most: int = 2**63 - 1) -> in
 
 
 def as_formula(value: Any, what: str) -> Formula:
-    return checked_text(value, what) if isinstance(value, str) else as_number(value, what)
+    if isinstance(value, str):
+        return checked_text(value, what)
+    if callable(value):
+        raise ModelError(f"{what} must be a number or an expression as text, such as 'k*X': Python is never called")
+    if isinstance(value, Value):
+        raise ModelError(f"{what} must be a number or an expression; a Schedule goes in parameters=, under a name")
+    return as_number(value, what)
 
 
 def as_array(values: Any, what: str) -> Floats:

@@ -57,6 +57,6 @@ def estimate(samples: ArrayLike, confidence: float = 0.95, *, axis: int = -1) ->
         high = np.where(hits < count, 1 - betaincinv(np.maximum(count - hits, 1), hits + 1, tail), 1.0)
     else:
         margin: Any = -stdtrit(count - 1, tail) * values.std(axis, ddof=1) / np.sqrt(count) if count > 1 else np.inf
-        low, high = mean - margin, mean + margin
+        low, high = np.subtract(mean, margin), np.add(mean, margin)
     value, low, high = (array if np.ndim(array) else float(array) for array in (mean, low, high))
     return Estimate(value, low, high, confidence, count)

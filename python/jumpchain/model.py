@@ -82,6 +82,8 @@ class Model(Value):
         _refuse_repeated_names(self.reactions)
         rows = (reaction._for_core() for reaction in self.reactions)
         self._set(_network=_core.Network(counts, boundary, constants, dict(self.derived), rows, self.events))
+        if self.events and not self._rounds_starts:  # in a file, that is what an initial assignment means
+            _refuse_lost_assignments(constants, self.events)
         values = self._network.start_values([], np.empty(0)).tolist()
         starts = {name: _checked_start(name, values[i], i, name in boundary) for i, name in enumerate(counts)}
         evaluated = {
@@ -93,13 +95,14 @@ class Model(Value):
     @classmethod
     def _from_file(cls, *parts: Any, locate: Callable[[str, int], str] | None = None, **keywords: Any) -> "Model":
         """For loaders. `locate(kind, index)` names the place of an entry in the file."""
+        model = cls.__new__(cls)
+        model._set(_rounds_starts=True)
         try:
-            model = cls(*parts, **keywords)
+            cls.__init__(model, *parts, **keywords)
         except ModelError as error:
             if locate is None or error._place is None:
                 raise
             raise ModelError(f"{locate(*error._place)}: {error}") from None
-        model._set(_rounds_starts=True)
         return model
 
     @classmethod
@@ -277,6 +280,17 @@ def _refuse_repeated_names(reactions: Sequence[Reaction]) -> None:
             raise _error_at("reaction", index, f"two reactions are named {reaction.name!r}; give each its own name")
         if reaction.name is not None:
             seen.add(reaction.name)
+
+
+def _refuse_lost_assignments(parameters: Mapping[str, object], events: Sequence[Event]) -> None:
+    targets = {target for event in events for target in event.set}
+    for name, source in parameters.items():
+        for kind, read, _ in _core.parse(source) if isinstance(source, str) else ():
+            if kind == "name" and read in targets:
+                raise ModelError(
+                    f"parameter {name!r} is evaluated once, so it would not follow the event that sets {read!r}; "
+                    f"make it a derived value, or, to keep a first value, define {read!r} from {name!r}"
+                )
 
 
 def _checked_start(name: str, value: float, index: int, is_fixed: bool) -> float:

@@ -218,7 +218,7 @@ def _sweep(model: Model, given: dict[str, Floats]) -> tuple[tuple[int, ...], lis
 def _columns(model: Model, record: Any, defer_values: bool) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The names to record as counts and as floats. A fixed species is both, since it need not be whole."""
     if record is None:
-        is_deferred = defer_values and not model._network.changes_parameters()
+        is_deferred = defer_values and model._network.counts_determine_values()
         return model.species, () if is_deferred else (*model.derived, *model.fixed)
     names = [record] if isinstance(record, str) or not isinstance(record, Iterable) else list(record)
     for name in names:

@@ -2,8 +2,6 @@
 
 from typing import Any, NoReturn
 
-import numpy as np
-
 from jumpchain.errors import ModelError
 
 FORMAT_VERSION = 1
@@ -22,6 +20,10 @@ class Value:
     def _from_fields(cls, fields: dict[str, Any]) -> "Value":
         return cls(**fields)
 
+    def _identity(self) -> object:
+        # Whether a model came from a file is stored, but does not make it a different model.
+        return _frozen({field: value for field, value in self._fields().items() if field != "rounds_starts"})
+
     def _set(self, **attributes: object) -> None:
         for name, value in attributes.items():
             object.__setattr__(self, name, value)
@@ -35,19 +37,17 @@ class Value:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Value) or type(other) is not type(self):
             return NotImplemented
-        return other is self or _frozen(self._fields()) == _frozen(other._fields())
+        return other is self or self._identity() == other._identity()
 
     def __hash__(self) -> int:
-        return hash(_frozen(self._fields()))
+        return hash(self._identity())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore, (type(self).__name__, FORMAT_VERSION, self._fields())
 
 
 def _frozen(value: object) -> object:
-    if isinstance(value, dict):
-        return tuple((key, _frozen(item)) for key, item in value.items())
-    return tuple(value.tolist()) if isinstance(value, np.ndarray) else value
+    return tuple((key, _frozen(item)) for key, item in value.items()) if isinstance(value, dict) else value
 
 
 def restore(kind: str, version: int, fields: dict[str, Any]) -> Value:

@@ -99,7 +99,9 @@ class Parser {
 
   void read_operand() {
     const char first = text_[start_];
-    if (is_digit(first) || first == '.') {
+    if (first == '.' && start_ + 1 < text_.size() && is_ascii_letter(text_[start_ + 1])) {
+      fail("write functions without a prefix, as in exp(x), and put a name that has a '.' in backticks");
+    } else if (is_digit(first) || first == '.') {
       read_number();
     } else if (first == '`') {
       const std::size_t close = text_.find('`', start_ + 1);

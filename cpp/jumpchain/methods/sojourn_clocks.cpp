@@ -66,6 +66,7 @@ void SojournClocks::start() {
   earliest_.clear();
   running_ = 0;
   instant_ = kNaN;
+  last_instant_exit_.assign(network_.reaction_count(), kNaN);
   for (std::uint32_t i = 0; i < heaps_.size(); ++i) {
     heaps_[i].clear();
     arrive(i, x_[network_.sojourns[i].species], network_.sojourns[i].initial_age.has_value());
@@ -100,6 +101,7 @@ void SojournClocks::arrive(std::uint32_t sojourn, double count, bool with_initia
       // Clocks that ring together, as equal fixed ones do, have equal chances.
       if (wait < first.time || (wait == first.time && stream_.uniform() * ties < 1)) first = {wait, exit.reaction};
     }
+    if (x_[network_.time] + first.time == x_[network_.time]) last_instant_exit_[first.reaction] = x_[network_.time];
     heap.emplace_back();
     settle(heap, heap.size() - 1, {x_[network_.time] + first.time, first.reaction});
     pulse_.tick();
@@ -124,13 +126,33 @@ void SojournClocks::change(std::uint32_t sojourn, double by) {
   }
 }
 
-// Without a loop, each individual passes each sojourn at most once in an instant.
+// Whether the sojourns that have just taken no time lead round in a circle.
+bool SojournClocks::has_instant_cycle() const {
+  std::vector<bool> can_circle(heaps_.size(), true);
+  const auto leads_on = [&](const Sojourn::Exit& exit) {
+    return last_instant_exit_[exit.reaction] == instant_ &&
+           std::ranges::any_of(network_.products[exit.reaction], [&](const Amount& product) {
+             return sojourn_of_[product.species] != kNone && can_circle[sojourn_of_[product.species]];
+           });
+  };
+  for (bool has_shrunk = true; std::exchange(has_shrunk, false);) {
+    for (std::size_t i = 0; i < heaps_.size(); ++i) {
+      if (!can_circle[i] || std::ranges::any_of(network_.sojourns[i].exits, leads_on)) continue;
+      can_circle[i] = false;
+      has_shrunk = true;
+    }
+  }
+  return std::find(can_circle.begin(), can_circle.end(), true) != can_circle.end();
+}
+
 void SojournClocks::watch_for_loop(std::uint32_t reaction) {
   if (x_[network_.time] != instant_) {
     instant_ = x_[network_.time];
     firings_left_in_instant_ = 1e6 + 4 * running_ * static_cast<double>(heaps_.size());
   }
-  if (--firings_left_in_instant_ < 0) {
+  if (--firings_left_in_instant_ >= 0) return;
+  firings_left_in_instant_ = 1e6;
+  if (has_instant_cycle()) {
     throw SimulationError("the clock stands still in a loop of zero-length sojourns through " +
                           network_.describe(reaction) + " " + network_.situation(x_, reaction) +
                           "; give one of them a positive length");

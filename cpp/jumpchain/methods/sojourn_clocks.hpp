@@ -32,6 +32,7 @@ class SojournClocks {
   void arrive(std::uint32_t sojourn, double count, bool with_initial_age);
   void remove(std::uint32_t sojourn, std::size_t place);
   void change(std::uint32_t sojourn, double by);
+  bool has_instant_cycle() const;
   void watch_for_loop(std::uint32_t reaction);
 
   const Network& network_;
@@ -40,7 +41,8 @@ class SojournClocks {
   Pulse& pulse_;
   std::vector<std::uint32_t> sojourn_of_;  // by species
   std::vector<Heap> heaps_;
-  IndexedHeap earliest_;  // over the heaps
+  IndexedHeap earliest_;                   // over the heaps
+  std::vector<double> last_instant_exit_;  // by reaction: when it last drew a sojourn of no length
   double running_ = 0;
   double instant_ = kNaN, firings_left_in_instant_ = 0;
 };

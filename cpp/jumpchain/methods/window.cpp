@@ -18,11 +18,17 @@ constexpr double kUselessBound = 1e200;
 void Window::restart(double last_time) {
   end_ = kInfinity;
   width_ = 1;
-  last_time_ = last_time;
+  // Nobody asks for an endless run to learn that t^2 exp(-t) is infinity times zero somewhere beyond 1e150.
+  last_time_ = last_time < kInfinity ? last_time : 1e18;
 }
 
 void Window::open(Registers x, double latest, double rejections) {
   const double now = x[network_->time];
+  if (now >= end_ && rejections == 0 && network_->is_at_rest(x)) {
+    for (const TimedFactor& factor : network_->timed) x[factor.bound] = factor.reads_state ? kNaN : 0;
+    end_ = latest;
+    return;
+  }
   if (rejections >= kMostRejections) {
     width_ = std::min(end_ - now, kEndless) / 4;
   } else if (now >= end_ && rejections < kMostRejections / 4) {
@@ -30,11 +36,23 @@ void Window::open(Registers x, double latest, double rejections) {
   }
   width_ = std::max(width_, IntervalMachine::next_up(now) - now);
   end_ = std::min(width_ < kEndless && now < kEndless ? now + width_ : kInfinity, latest);
-  for (const TimedFactor& factor : network_->timed) {
+  for (std::uint32_t index = 0; index < network_->timed.size(); ++index) {
+    const TimedFactor& factor = network_->timed[index];
     if (factor.reads_state) continue;
-    const Interval range = confine(factor.code, x, {0, kLargest, false});
+    Interval range = intervals_->enclose(factor.code, x, now, IntervalMachine::next_down(end_));
+    if (range.maybe_nan || range.low < 0 || range.high >= kUselessBound) {
+      // A factor that no reaction needs must not hold the run back. NaN sends any that wakes up to `bound_on`.
+      range = is_needed(index, x) ? confine(factor.code, x, {0, kLargest, false}) : Interval::point(kNaN);
+    }
     x[factor.bound] = range.is_empty() ? kNaN : range.high;
   }
+}
+
+bool Window::is_needed(std::uint32_t factor, Registers x) const {
+  network_->update_cells(x);
+  return std::ranges::any_of(network_->timed_reactions, [&](std::uint32_t reaction) {
+    return network_->laws[reaction].timed == factor && !network_->is_dormant(reaction, x);
+  });
 }
 
 Interval Window::confine(const Code& code, Registers x, Interval allowed) {
@@ -58,7 +76,7 @@ Interval Window::confine(const Code& code, Registers x, Interval allowed) {
 }
 
 double Window::bound_on(std::uint32_t reaction, Registers x) {
-  if (network_->is_off(reaction, x)) return 0;
+  if (network_->is_dormant(reaction, x)) return 0;
   const Code& code = network_->timed[network_->laws[reaction].timed].code;
   const double rest = network_->state_factor(reaction, x);
   const Interval allowed{rest > 0 ? 0 : -kLargest, rest < 0 ? 0 : kLargest, false};

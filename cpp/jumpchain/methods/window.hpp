@@ -29,6 +29,8 @@ class Window {
   // Shortens the window until `code` stays within `allowed`, and encloses it. Empty if it is outside already.
   Interval confine(const Code& code, Registers x, Interval allowed);
 
+  bool is_needed(std::uint32_t factor, Registers x) const;
+
   const Network* network_;
   IntervalMachine* intervals_;
   double end_ = kInfinity, width_ = 1, last_time_ = kInfinity;

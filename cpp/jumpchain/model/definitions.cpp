@@ -48,6 +48,8 @@ class Definer {
     }
     for (Definition& definition : definitions_) blame(definition, [&] { definition.tokens = parse(*definition.text); });
     for (std::size_t i = 0; i < definitions_.size(); ++i) resolve(i);
+    network_.names_read_time = std::ranges::any_of(
+        network_.scope.names, [&](const auto& entry) { return (graph_[entry.second].reads & kReadsTime) != 0; });
   }
 
  private:
@@ -91,7 +93,8 @@ class Definer {
     const NodeId elapsed = graph_.make(Op::kSubtract, network_.scope.time, hidden(parameter.since));
     // A share of the piece, not a slope, so that a ramp down to zero never rounds below it.
     const NodeId share = graph_.make(Op::kDivide, elapsed, hidden(parameter.duration));
-    const NodeId risen = graph_.make(Op::kMultiply, hidden(parameter.rise), share);
+    const NodeId within_piece = graph_.make(Op::kMin, share, graph_.constant(1));
+    const NodeId risen = graph_.make(Op::kMultiply, hidden(parameter.rise), within_piece);
     NodeId& node = network_.scope.names.at(network_.names[slot]);
     node = graph_.make(Op::kAdd, node, risen);
   }

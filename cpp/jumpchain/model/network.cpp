@@ -60,6 +60,20 @@ double Network::rate(std::uint32_t reaction, Registers x) const {
   return value;
 }
 
+bool Network::is_dormant(std::uint32_t reaction, Registers x) const {
+  if (laws[reaction].timed == kNone) return unchecked_rate(reaction, x) == 0;
+  return is_off(reaction, x) || state_factor(reaction, x) == 0;
+}
+
+bool Network::is_at_rest(Registers x) const {
+  if (std::ranges::any_of(sojourns, [&](const Sojourn& sojourn) { return x[sojourn.species] > 0; })) return false;
+  update_cells(x);
+  for (std::uint32_t reaction = 0; reaction < reaction_count(); ++reaction) {
+    if (!is_dormant(reaction, x)) return false;
+  }
+  return true;
+}
+
 std::string Network::describe(std::uint32_t reaction) const {
   const auto side = [&](std::span<const Amount> amounts) {
     std::string text;

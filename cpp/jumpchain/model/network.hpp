@@ -89,6 +89,7 @@ class Network {
   std::vector<std::string> names;  // of the species, then the parameters
   std::size_t species_count = 0;
   std::vector<bool> is_fixed;
+  bool names_read_time = false;  // a derived value or a linear schedule does
   Slot time = 0, one = 0;
   std::vector<std::pair<Slot, Code>> start_formulas;  // in an order of evaluation
 
@@ -123,6 +124,11 @@ class Network {
   // The same, but one that is negative, NaN or infinite throws SimulationError.
   double rate(std::uint32_t reaction, Registers x) const;
 
+  // Whether nothing can fire, at any time, until an event or a knot changes something. Updates the cells.
+  bool is_at_rest(Registers x) const;
+  // Whether a rate is zero at every time, as the state stands.
+  bool is_dormant(std::uint32_t reaction, Registers x) const;
+
   // For messages: "reaction 'infection' (S + I -> 2 I)", and "at time 2 in state S=3, I=1".
   std::string describe(std::uint32_t reaction) const;
   std::string situation(Registers x, std::uint32_t reaction = kNone) const;
@@ -131,7 +137,10 @@ class Network {
 
   // Why counts alone cannot carry this model's state from one call to the next, or nothing if they can.
   std::string obstacle_to_resuming() const;
+  // Whether a schedule or an event changes a parameter or a fixed species.
   bool changes_parameters() const;
+  // Whether the counts and the start are enough to compute every named value.
+  bool counts_determine_values() const { return !names_read_time && !changes_parameters(); }
 };
 
 // The whole number that `value` is within rounding error of, or else `value`.

@@ -158,6 +158,20 @@ void Agenda::predict(Registers x) {
     }
     predicted_ = std::min(predicted_, changes_[i]);
   }
+  if (predicted_ < kInfinity && worker_->request.times.back() == kInfinity && is_all_over(x)) predicted_ = kInfinity;
+}
+
+// Whether the state rules out every condition for good, however its clock conditions go on changing.
+bool Agenda::is_all_over(Registers x) const {
+  const auto stands = [&](const Code& condition) {
+    const Interval range =
+        worker_->intervals.enclose(condition, x, x[network_->time], std::numeric_limits<double>::max());
+    return range.low == range.high;
+  };
+  const auto is_settled = [&](const Event& event) { return event.condition == kNone || stands(event.trigger); };
+  const std::optional<Code>& stop = worker_->plan.stop;
+  return next_appointment() == kInfinity && delayed_.empty() && network_->is_at_rest(x) && (!stop || stands(*stop)) &&
+         std::ranges::all_of(network_->events, is_settled);
 }
 
 double Agenda::first_change(std::span<const Code> conditions, Registers x, double until) const {
@@ -175,9 +189,22 @@ double Agenda::first_change(std::span<const Code> conditions, Registers x, doubl
   };
   for (const Code& condition : conditions) {
     if (from > until) break;
-    const Interval unchanged = Interval::point(evaluate(condition, x));
-    first = std::min(first,
-                     worker_->intervals.first_outside(condition, x, from, std::min(until, first), unchanged, proceed));
+    const auto next_change = [&](double value, double after, double last) {
+      return after > last
+                 ? kInfinity
+                 : worker_->intervals.first_outside(condition, x, after, last, Interval::point(value), proceed);
+    };
+    const double before = evaluate(condition, x);
+    const double change = next_change(before, from, std::min(until, first));
+    if (change == kInfinity) continue;
+    // Where time appears twice, rounding can make one crossing flicker over neighbouring doubles. It counts once.
+    const double settled_by = std::min(change + std::abs(change) * 0x1p-36, std::numeric_limits<double>::max());
+    double last = change;
+    double value = 1 - before;
+    for (double next = 0; (next = next_change(value, IntervalMachine::next_up(last), settled_by)) < kInfinity;
+         last = next)
+      value = 1 - value;
+    first = std::min(first, value != before ? last : change);
   }
   return first;
 }

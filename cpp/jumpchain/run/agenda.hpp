@@ -41,6 +41,7 @@ class Agenda {
   static bool is_later(const Pending& a, const Pending& b) {
     return std::pair(a.time, a.order) > std::pair(b.time, b.order);
   }
+  bool is_all_over(Registers x) const;
   void look_at_conditions(Registers x);
   void trigger(std::uint32_t index, Registers x);
   std::deque<Pending>::iterator most_urgent(Registers x);

@@ -25,8 +25,7 @@ void derive_values(const Plan& plan, const Request& request, const std::int64_t*
       const std::span<const double> start = starter.registers_for(job / request.runs);
       x.assign(start.begin(), start.end());
     }
-    for (const double time : request.times) {
-      x[network.time] = time;
+    for (std::size_t row = 0; row < request.times.size(); ++row) {
       for (const Slot species : read) x[species] = static_cast<double>(counts[species]);
       counts += network.species_count;
       execute(code.program, {x.data()});

@@ -39,8 +39,8 @@ class ArraySink final : public Sink {
   Arrays arrays_;
 };
 
-// Computes the plan's recorded values from recorded counts of every species. Only for networks that never change
-// parameters or fixed species.
+// Computes the plan's recorded values from recorded counts of every species. Only for networks whose counts
+// determine them.
 void derive_values(const Plan& plan, const Request& request, const std::int64_t* counts, double* values);
 
 }  // namespace jumpchain

@@ -1,6 +1,9 @@
 #include "jumpchain/run/course.hpp"
 
 #include <algorithm>
+#include <cmath>
+
+#include "jumpchain/errors.hpp"
 
 namespace jumpchain {
 
@@ -96,14 +99,8 @@ bool Course::stop_if_due() {
 // A run that has come to rest with its last allowed firing was not cut off.
 void Course::end_at_cap() {
   const Network& network = plan_.network;
-  network.update_cells(x);
-  bool can_go_on = horizon_ < kInfinity && horizon_ <= times_.back();
-  can_go_on = can_go_on || !plan_.mixed_conditions.empty() || (clocks != nullptr && clocks->next().time < kInfinity);
-  for (std::uint32_t reaction = 0; reaction < network.reaction_count() && !can_go_on; ++reaction) {
-    can_go_on =
-        network.laws[reaction].timed != kNone ? !network.is_off(reaction, x) : network.unchecked_rate(reaction, x) != 0;
-  }
-  outcome_.is_capped = can_go_on;
+  const bool has_more_due = (horizon_ < kInfinity && horizon_ <= times_.back()) || !plan_.mixed_conditions.empty();
+  outcome_.is_capped = has_more_due || !network.is_at_rest(x);
   record_before(kInfinity);
 }
 
@@ -112,6 +109,7 @@ void Course::record_before(double time) {
   while (times_[row_] < time || time == kInfinity) {
     write_row();
     if (++row_ < times_.size()) continue;
+    check_resolution();
     row_ = 0;
     is_over_ = true;
     outcome_.firings = static_cast<std::int64_t>(x[plan_.fired]);
@@ -121,6 +119,18 @@ void Course::record_before(double time) {
     return;
   }
   update_limit();
+}
+
+// Waits that are only a few roundings of the time long are not drawn faithfully.
+void Course::check_resolution() const {
+  const double start = worker_.request.start;
+  const double firings = x[plan_.fired];
+  if (firings < 1000 || worker_.request.method > Method::kFactored ||
+      times_.back() - start >= firings * 0x1p-48 * std::abs(start))
+    return;
+  throw SimulationError("the clock is too coarse at time " + show(start) + " for " + show(firings) + " firings in " +
+                        show(times_.back() - start) +
+                        " time units, and stands still between them; measure time from nearer the start");
 }
 
 void Course::update_limit() { limit_ = std::min(horizon_, times_[row_]); }
@@ -139,7 +149,8 @@ void Course::write_row() {
   rows_.counts = counts;
   if (!plan_.recorded_values.results.empty()) {
     double& time = registers[plan_.network.time];
-    const double now = std::exchange(time, times_[row_]);
+    const bool was_ended = outcome_.stop_time < kInfinity || registers[plan_.fired] >= registers[plan_.cap];
+    const double now = std::exchange(time, was_ended ? time : times_[row_]);
     execute(plan_.recorded_values.program, registers);
     for (const Slot result : plan_.recorded_values.results) *rows_.values++ = registers[result];
     time = now;

@@ -46,6 +46,7 @@ class Course {
   bool stop_if_due();
   void end_at_cap();
   void write_row();
+  void check_resolution() const;
   void update_limit();
 
   Worker& worker_;

@@ -62,6 +62,7 @@ class ExactRun {
   }
 
   [[gnu::noinline]] void catch_up(Detour detour) {
+    if (detour != Detour::kOver) stall_.step(network_, course_.x, kNone);
     if (detour == Detour::kAnythingChanged) method_.refresh_all(course_.now());
     if (detour == Detour::kBoundsChanged) method_.refresh(network_.timed_reactions, course_.now());
     worker_.tick(std::ssize(network_.laws) / 4);

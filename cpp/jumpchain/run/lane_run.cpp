@@ -10,7 +10,6 @@
 namespace jumpchain {
 namespace {
 
-constexpr int kStepsBetweenChecks = 512;
 constexpr std::size_t kMostRows = 16384;  // 4 MB; far past the size at which other methods win
 
 // One step of all lanes costs about as much as this many firings on the one-run path.
@@ -23,11 +22,15 @@ struct LaneTables : LaneModel {
     alarm = plan.alarm ? &*plan.alarm : nullptr;
     fired = plan.fired;
     rejections = plan.rejections;
+    std::size_t instructions =
+        network->laws.size() + network->cells.items.size() + (alarm != nullptr ? alarm->program.size() : 0);
+    for (const TimedFactor& factor : network->timed) instructions += factor.code.program.size();
+    steps_between_checks = static_cast<int>(std::clamp<std::size_t>((1 << 16) / instructions, 1, 1024));
     for (const Law& law : network->laws) coefficients.push_back(law.k);
     std::ranges::sort(coefficients);
     coefficients.erase(std::unique(coefficients.begin(), coefficients.end()), coefficients.end());
     for (const Amount& update : updates->items)
-      safe_count = std::min(safe_count, kMaxCount - kStepsBetweenChecks * update.count);
+      safe_count = std::min(safe_count, kMaxCount - steps_between_checks * update.count);
     pack_updates();
   }
 
@@ -57,6 +60,7 @@ struct LaneTables : LaneModel {
     }
   }
 
+  int steps_between_checks = 1;  // about a millisecond at most
   std::vector<Slot> coefficients;
   double safe_count = kMaxCount;  // from here, no count can overflow before the next check
 };
@@ -84,13 +88,13 @@ class LaneRun final : LaneService {
     const auto advance = JUMPCHAIN_CHOOSE_KERNEL(worker_.request.isa, advance_direct);
     for (int lane = 0; lane < kLanes; ++lane) resume(lane);
     while (!is_draining()) {
-      lanes_.steps_left = kStepsBetweenChecks;
+      lanes_.steps_left = tables_.steps_between_checks;
       advance(tables_, lanes_, *this);
       for_each(lanes_.live, [&](int lane) {
         if (is_stalling(lane)) hand_over(lane);
         resume(lane);
       });
-      worker_.tick(std::int64_t{kStepsBetweenChecks} * (4 + std::ssize(rows_) / 8));
+      worker_.tick(std::int64_t{8} * tables_.steps_between_checks);
     }
     for_each(lanes_.live, [&](int lane) { hand_over(lane); });
   }
@@ -179,13 +183,15 @@ class LaneRun final : LaneService {
 
   // The one-run path reaches its verdict on such a run much sooner.
   bool is_stalling(int lane) {
-    const Mark now{courses_[lane]->x[plan_.fired], courses_[lane]->now()};
-    if (now.firings - marks_[lane].firings < 0x1p18) return false;
-    return now.time - std::exchange(marks_[lane], now).time <= 0x1p18 * 0x1p-40 * std::abs(now.time);
+    constexpr int kSteps = 1 << 14;
+    if ((marks_[lane].steps += tables_.steps_between_checks) < kSteps) return false;
+    const double now = courses_[lane]->now();
+    return now - std::exchange(marks_[lane], {0, now}).time <= kSteps * 0x1p-38 * std::abs(now);
   }
 
   struct Mark {
-    double firings = 0, time = 0;
+    int steps = 0;
+    double time = 0;
   };
 
   Lanes lanes_;

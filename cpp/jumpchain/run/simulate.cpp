@@ -78,8 +78,17 @@ class Team {
         team_.start_helpers();
         team_.report();
       }
-      return 1 << 14;  // about a third of a millisecond, for steps of the size that `tick` counts
+      // Steps differ in cost by orders of magnitude between models, so the count is fitted to the clock.
+      const Clock::time_point now = Clock::now();
+      const Clock::duration taken = now - std::exchange(last_beat_, now);
+      return steps_ = std::clamp<std::int64_t>(taken < 100us ? 4 * steps_
+                                               : taken > 2ms ? steps_ / 4
+                                                             : steps_,
+                                               1, 1 << 14);
     }
+
+    Clock::time_point last_beat_ = Clock::now();
+    std::int64_t steps_ = 16;
 
     Team& team_;
     std::size_t rank_;

@@ -14,9 +14,10 @@ class StallWatch {
     steps_left_ = kSteps;
     since_ = now;
   }
-  // Throws SimulationError.
+  // Throws SimulationError. An event or a new window has the reaction kNone, and counts for many, being slow.
   void step(const Network& network, Registers x, std::uint32_t reaction) {
-    if (--steps_left_ == 0) [[unlikely]]
+    steps_left_ -= reaction == kNone ? 64 : 1;
+    if (steps_left_ <= 0) [[unlikely]]
       check(network, x, reaction);
   }
 
@@ -28,6 +29,10 @@ class StallWatch {
   [[gnu::noinline]] void check(const Network& network, Registers x, std::uint32_t reaction) {
     const double now = x[network.time];
     if (now - since_ <= kSteps * kLeastStep * std::abs(now)) {
+      if (reaction == kNone) {
+        throw SimulationError("the clock stands still " + network.situation(x) +
+                              ": an event fires at every instant, or a rate has no finite bound here");
+      }
       throw SimulationError(
           "the clock stands still: " + std::to_string(kSteps) + " firings took " + show(now - since_) +
           " time units, the last of them " + network.describe(reaction) + " " + network.situation(x, reaction) +
