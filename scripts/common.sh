@@ -1,0 +1,43 @@
+# Sourced by the other scripts: moves to the project's root and offers their set-up steps.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+# Installs those of the named Debian packages that are missing. Elsewhere, they are yours to provide.
+need_packages() {
+  command -v apt-get >/dev/null || return 0
+  local missing=() package sudo=""
+  for package in "$@"; do
+    dpkg-query -W -f='${Status}' "$package" 2>/dev/null | grep -q "ok installed" || missing+=("$package")
+  done
+  [ ${#missing[@]} -gt 0 ] || return 0
+  [ "$(id -u)" = 0 ] || sudo=sudo
+  echo "Installing ${missing[*]}" >&2
+  $sudo apt-get update -qq
+  $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# Makes and enters .venv, with the build tools in it. PYTHON names the interpreter.
+enter_environment() {
+  local python=${PYTHON:-python3}
+  command -v c++ >/dev/null || need_packages g++
+  if [ ! -x .venv/bin/pip ]; then
+    "$python" -c 'import ensurepip, os, sysconfig; os.stat(sysconfig.get_path("include") + "/Python.h")' 2>/dev/null ||
+      need_packages python3-venv python3-dev
+    "$python" -m venv .venv
+  fi
+  source .venv/bin/activate
+  export PIP_DISABLE_PIP_VERSION_CHECK=1
+  pip install -q scikit-build-core pybind11 cmake ninja
+}
+
+# Installs the checkout with the extras $1; further arguments go to pip. Later calls rebuild only what changed.
+install_jumpchain() {
+  enter_environment
+  echo "Building and installing jumpchain; the first time takes a few minutes" >&2
+  pip install -q --no-build-isolation --config-settings=build-dir=build/python "${@:2}" ".[$1]"
+}
+
+# Configures the C++ library in build/$1; further arguments go to CMake.
+configure() {
+  cmake -S . -B "build/$1" -G Ninja --log-level=WARNING -DCMAKE_UNITY_BUILD=ON -DJUMPCHAIN_WERROR=ON "${@:2}"
+}
