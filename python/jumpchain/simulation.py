@@ -172,9 +172,11 @@ def trajectory(
     The other arguments are those of `simulate`, without sweeps.
     """
     run = as_whole(run, "run", most=2**63 - 2)
+    if (until := as_number(until, "until")) < as_number(start, "start"):
+        raise ModelError(f"until is {until:g}, before the start at {start}; raise it, or lower `start`")
     call = prepare(
         model,
-        [as_number(until, "until")],
+        [until],
         runs=run + 1,
         seed=seed,
         method=method,

@@ -27,12 +27,12 @@ constexpr Spelling kSymbols[] = {
     {"\u2009", ""}, {"\u200A", ""}, {"\u200B", ""}, {"\u202F", ""}, {"\u3000", ""}, {"\uFEFF", ""},
 };
 
-enum Precedence : std::uint8_t { kNoOperator, kOr, kAnd, kNot, kComparison, kSum, kProduct, kSign, kPower };
+enum Precedence : std::uint8_t { kNoOperator, kOr, kAnd, kNot, kComparison, kSum, kProduct, kSign, kExponent };
 
 Precedence precedence_of(std::string_view symbol) {
   if (symbol == "+" || symbol == "-") return kSum;
   if (symbol == "*" || symbol == "/") return kProduct;
-  if (symbol == "^" || symbol == "²" || symbol == "³") return kPower;
+  if (symbol == "^" || symbol == "²" || symbol == "³") return kExponent;
   if (symbol == "and") return kAnd;
   if (symbol == "or") return kOr;
   constexpr std::array kComparisons{"<"sv, "<="sv, ">"sv, ">="sv, "=="sv, "!="sv};
@@ -154,12 +154,12 @@ class Parser {
       if (compared && precedence == kComparison) fail("comparisons do not chain; write 'a < b and b < c'");
       compared = precedence == kComparison;
       advance();
-      if (precedence == kPower && symbol != "^") {
+      if (precedence == kExponent && symbol != "^") {
         output_.push_back({Token::Kind::kNumber, {}, symbol == "²" ? 2.0 : 3.0, 0});
       } else {
-        expression(precedence == kPower ? kPower : precedence + 1, depth + 1);
+        expression(precedence == kExponent ? kExponent : precedence + 1, depth + 1);
       }
-      emit(precedence == kPower ? "^" : symbol, 2);
+      emit(precedence == kExponent ? "^" : symbol, 2);
     }
   }
 

@@ -3,15 +3,14 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
-#include <limits>
 
 #include "jumpchain/limits.hpp"
+#include "jumpchain/simd/vector.hpp"
 
 namespace jumpchain {
 namespace {
 
 constexpr int kMostDroppedBits = 46;
-constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 
 std::uint64_t bits_of(double value) { return std::bit_cast<std::uint64_t>(value); }
 
