@@ -6,10 +6,18 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from scipy import linalg
+from scipy import linalg, stats
 
 import jumpchain as jc
-from support import assert_distribution, assert_mean, assert_same_distribution, assert_same_mean, mass_action
+from support import (
+    SIGMAS,
+    TAIL,
+    assert_distribution,
+    assert_mean,
+    assert_same_distribution,
+    assert_same_mean,
+    mass_action,
+)
 
 OTHER_METHODS = ("factored", "next-reaction")
 
@@ -127,3 +135,36 @@ def test_thousands_of_reactions_with_rates_far_apart(method):
 
 def test_auto_leaves_the_direct_method_on_a_large_network(data):
     assert jc.simulate(jc.load(data / "networks" / "egfr_net.net"), [1e-6]).method == "factored"
+
+
+def firings_and_their_expectations(model, until, method, seed=1):
+    """Along one path of a mass-action model, a reaction's firings less its integrated rate have mean zero, and that
+    integral as variance. This holds however the method has adapted on the way."""
+    path = jc.trajectory(model, until, seed=seed, method=method, record=model.species)
+    waits = np.diff(path.times, append=until)
+    counts = dict(zip(model.species, path.counts.T.astype(float, order="C"), strict=True))
+    constants = model.rates([3] * len(counts))
+    expected = []
+    for reaction, constant in zip(model.reactions, constants, strict=True):
+        factors = ((counts[name] - taken) / (3 - taken) for name, order in reaction.reactants for taken in range(order))
+        expected.append(constant * math.prod(factors, start=waits).sum())
+    return np.bincount(path.reactions[1:], minlength=len(expected)), np.array(expected)
+
+
+LONG_RUNS = {
+    "multisite2": (lambda data: jc.load(data / "networks" / "multisite2.net"), 2),
+    "vilar": (lambda data: jc.load(data / "networks" / "vilar.net"), 120),
+    "scarce hub": (lambda _: binding_to_a_hub(2, extra={"2 H -> S0 + S1": 1, "S0 + S1 -> 2 H": 1}), 10_000),
+    "bursting hub": (lambda _: binding_to_a_hub(20, extra={"-> 200 H": 0.2, "H ->": 2, "3 H -> H": 1e-4}), 800),
+}
+
+
+@pytest.mark.parametrize("method", OTHER_METHODS)
+@pytest.mark.parametrize("name", LONG_RUNS)
+def test_each_reaction_fires_at_its_rate_throughout_a_long_run(data, name, method):
+    build, until = LONG_RUNS[name]
+    fired, expected = firings_and_their_expectations(build(data), until, method)
+    assert fired.sum() > 40_000
+    assert abs(fired.sum() - expected.sum()) < SIGMAS * np.sqrt(expected.sum())
+    common = expected > 30
+    assert stats.chi2(common.sum()).sf(((fired - expected)[common] ** 2 / expected[common]).sum()) > TAIL

@@ -103,6 +103,7 @@ def test_rates_whose_sum_overflows_are_right_or_refused(simulate, runs):
     assert not counts.any()
 
 
+@pytest.mark.parametrize("method", ["direct", "next-reaction"])  # the two ways of keeping time
 def test_an_explosion_in_finite_time_is_an_error(simulate):
     with pytest.raises(jc.SimulationError, match="culprit") as error:
         simulate(culprit({"X": 1}, "X^4", "X -> 2 X"), [100], runs=70, threads=1)

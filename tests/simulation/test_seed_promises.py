@@ -126,9 +126,12 @@ def test_auto_depends_on_the_model_alone(model):
 
 
 def test_a_fresh_interpreter_gives_the_same_numbers():
-    code = "import jumpchain as jc, support; print(jc.simulate(support.sirs(), [9], runs=9, seed=5).counts.tolist())"
+    code = f"""
+        import pickle, jumpchain as jc
+        print(jc.simulate(pickle.loads({pickle.dumps(wide())!r}), [2], runs=9, seed=5).counts.tolist())
+    """
     printed = support.run_python(code, PYTHONHASHSEED="7")
-    assert printed.strip() == str(jc.simulate(support.sirs(), [9], runs=9, seed=5).counts.tolist())
+    assert printed.strip() == str(jc.simulate(wide(), [2], runs=9, seed=5).counts.tolist())
 
 
 @pytest.mark.parametrize(

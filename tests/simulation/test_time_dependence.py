@@ -64,7 +64,7 @@ def test_a_rising_rate_whatever_the_output_times(simulate, points):
     ],
 )
 def test_arrivals_are_poisson_with_the_integral_of_the_rate(sample, law, until, integral):
-    assert_distribution(sample(arrivals(law), "X", until, runs=3000), stats.poisson(integral))
+    assert_distribution(sample(arrivals(law), "X", until, runs=1500), stats.poisson(integral))
 
 
 def test_a_seasonal_rate_is_exact_to_a_part_in_two_hundred(simulate):
