@@ -14,17 +14,19 @@ namespace jumpchain {
 
 class Inbox {
  public:
-  bool counts(std::int64_t value) {
+  // Null if the value is outside the window.
+  std::uint8_t* counter_of(std::int64_t value) {
     const auto offset = static_cast<std::uint64_t>(value - base_);
-    if (offset >= window_.size()) return false;
-    if (++window_[offset] == 0) [[unlikely]]
-      ++carries_[offset];
-    return true;
+    return offset < window_.size() ? window_.data() + offset : nullptr;
   }
-  bool counts(double value) {
-    if (!(std::abs(value) <= kMaxCount)) return false;
+  std::uint8_t* counter_of(double value) {
+    if (!(std::abs(value) <= kMaxCount)) return nullptr;
     const auto whole = static_cast<std::int64_t>(value);
-    return static_cast<double>(whole) == value && counts(whole);
+    return static_cast<double>(whole) == value ? counter_of(whole) : nullptr;
+  }
+  void increment(std::uint8_t* counter) {
+    if (++*counter == 0) [[unlikely]]
+      ++carries_[counter - window_.data()];
   }
 
   // Takes a value that the window did not. Returns the length of the list.
@@ -77,7 +79,7 @@ class Inbox {
     stretch(window_);
     stretch(carries_);
     base_ = base;
-    for (const double value : strays_) counts(value);
+    for (const double value : strays_) increment(counter_of(value));
     strays_.clear();
   }
 

@@ -13,7 +13,8 @@ namespace {
 
 constexpr std::uint64_t kNoPoint = ~std::uint64_t{0};
 constexpr std::uint32_t kMostRunsHeld = 1U << 31;  // by one batch, whose counters have 32 bits
-constexpr std::size_t kListedValues = 1U << 22;    // by one batch, unless it has very many cells
+constexpr int kGroup = 8;
+constexpr std::size_t kListedValues = 1U << 22;  // by one batch, unless it has very many cells
 
 // What one thread has seen of one sweep point, and not yet handed in.
 struct Batch {
@@ -107,19 +108,34 @@ class SummarySink final : public Sink {
   template <class Number>
   void take(const std::vector<Number>& rows, Batch& batch, std::size_t first_cell) {
     const std::size_t times = times_, columns = rows.size() / times;
-    Inbox* inbox = batch.inboxes.data() + first_cell;
     for (std::size_t column = 0; column < columns; ++column) {
-      const Number* const value = rows.data() + column;
-      for (std::size_t row = 0; row < times; ++row, ++inbox) {
-        if (inbox->counts(value[row * columns])) [[likely]]
-          continue;
-        keep(static_cast<double>(value[row * columns]), batch, inbox - batch.inboxes.data());
+      Inbox* const inboxes = batch.inboxes.data() + first_cell + column * times;
+      const Number* const values = rows.data() + column;
+      std::size_t row = 0;
+      for (; row + kGroup <= times; row += kGroup)
+        take_group<kGroup>(values + row * columns, columns, batch, inboxes + row);
+      for (; row < times; ++row) take_group<1>(values + row * columns, columns, batch, inboxes + row);
+    }
+  }
+
+  // Finds all the counters before it changes any, so that their cache misses overlap.
+  template <int kSize, class Number>
+  JUMPCHAIN_INLINE void take_group(const Number* values, std::size_t stride, Batch& batch, Inbox* inboxes) {
+    std::uint8_t* counters[kSize];
+#pragma GCC unroll 8
+    for (int i = 0; i < kSize; ++i) counters[i] = inboxes[i].counter_of(values[i * stride]);
+#pragma GCC unroll 8
+    for (int i = 0; i < kSize; ++i) {
+      if (counters[i] != nullptr) [[likely]] {
+        inboxes[i].increment(counters[i]);
+      } else {
+        keep(static_cast<double>(values[i * stride]), batch, inboxes + i - batch.inboxes.data());
       }
     }
   }
 
   // Cells take turns to hand in their lists, so that no single run has to wait for all of them.
-  void keep(double value, Batch& batch, std::size_t cell) {
+  [[gnu::noinline]] void keep(double value, Batch& batch, std::size_t cell) {
     const std::size_t listed = batch.inboxes[cell].keep(value, batch.runs);
     if (((batch.runs + cell) & (list_length_ - 1)) == 0 || listed > list_length_) hand_in(batch, cell, false);
   }
