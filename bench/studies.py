@@ -15,6 +15,8 @@ from timing import best_time, duration, figure, hardware, markdown_row, markdown
 
 Row = tuple[str, str, str, str]
 
+_NO_DASHBOARD = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+
 TIMES = np.linspace(0, 30, 31)
 SIR = jc.Model(
     initial={"S": 1000, "I": 2, "R": 0},
@@ -82,7 +84,7 @@ def dask(options: argparse.Namespace) -> Iterator[Row]:
     runs = round(options.seconds * 100_000 / best_time(partial(study, runs=100_000), budget=1)[0])
     seconds = {}
     with (
-        LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", **_NO_DASHBOARD) as cluster,
         Client(cluster) as client,
     ):
         for workers in (1, 2):

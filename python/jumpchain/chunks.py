@@ -26,8 +26,8 @@ from jumpchain.watch import Report
 _MOST_CHUNK_BYTES = 2**25
 _MOST_CHUNK_TALLIES = 50_000
 _FIRST_SIZE = 64  # fills the lanes
-_SHORTEST_SECONDS, _USUAL_SECONDS = 0.05, 0.5
-_MOST_CHUNKS_A_SECOND = 30  # which a scheduler, and the merging here, can easily keep up with
+_SHORTEST_SECONDS, _USUAL_SECONDS = 0.1, 1.5
+_MOST_CHUNKS_A_SECOND = 20  # which a scheduler, and the merging here, can easily keep up with
 
 
 def gather_runs(executor: ExecutorLike, call: Call, job_bytes: int, report: Report) -> Any:
@@ -51,7 +51,7 @@ def gather_tallies(executor: ExecutorLike, call: Call, tallies: _core.Tallies, t
 
 
 class _Cutter:
-    """Cuts chunks that take about half a second, and shorter ones near the end, so that the workers end together."""
+    """Cuts chunks that take a second or two, and shorter ones near the end, so that the workers end together."""
 
     def __init__(self, request: Request, most_jobs: int) -> None:
         self._request = request
@@ -72,7 +72,7 @@ class _Cutter:
             jobs, seconds = self._last
             pace = jobs / max(seconds, 1e-6)
             # The cost of a job can rise along a sweep, so no chunk takes a large part of the whole.
-            share = min((whole.end_job - first) / (3 * workers), whole.end_job / (16 * workers))
+            share = min((whole.end_job - first) / (2 * workers), whole.end_job / (16 * workers))
             usual = pace * max(_USUAL_SECONDS, workers / _MOST_CHUNKS_A_SECOND)
             size = min(max(min(usual, share), pace * _SHORTEST_SECONDS), 32 * jobs, whole.end_job / workers)
             # Half-empty lanes take as long as full ones, so a smaller chunk may be no quicker.
