@@ -7,7 +7,7 @@ from scipy import stats
 import jumpchain as jc
 from support import assert_distribution, assert_mean, assert_proportion, decay, mass_action
 
-SWITCH = 24  # the mean at which inversion gives way to rejection
+SEARCH, REJECTION = 10, 2**21  # the means at which one algorithm gives way to the next
 DRAWS = 200_000
 
 
@@ -23,7 +23,7 @@ def deaths(count, hazard):
     return count - one_step(decay(count, hazard))
 
 
-@pytest.mark.parametrize("mean", [0.01, 0.7, 5, 10, SWITCH - 1e-9, SWITCH, 31.5, 100, 1234.5, 1e6, 1e9])
+@pytest.mark.parametrize("mean", [0.01, 0.7, 5, SEARCH - 1e-9, SEARCH, 31.5, 1234.5, REJECTION - 0.5, REJECTION, 1e9])
 def test_poisson(mean):
     assert_distribution(poisson(mean), stats.poisson(mean))
 
@@ -46,15 +46,15 @@ def test_poisson_with_a_huge_mean(mean):
     [
         (1, 0.3),
         (7, 0.9),
-        (47, 0.5),
-        (49, 0.5),
-        (100, 0.239),
-        (100, 0.241),
-        (100, 0.759),
-        (100, 0.761),
+        (19, 0.5),
+        (21, 0.5),
+        (100, 0.099),
+        (100, 0.101),
+        (100, 0.899),
+        (100, 0.901),
         (5000, 0.4),
-        (10**6, 2.39e-5),
-        (10**6, 2.41e-5),
+        (10**7, 0.2097),
+        (10**7, 0.2098),
         (10**9, 0.7),
     ],
 )
@@ -62,7 +62,7 @@ def test_binomial(count, chance):
     assert_distribution(deaths(count, -np.log1p(-chance)), stats.binom(count, chance))
 
 
-@pytest.mark.parametrize("mean", [0.5, SWITCH - 0.1, SWITCH + 0.1, 3000])
+@pytest.mark.parametrize("mean", [0.5, SEARCH - 0.1, SEARCH + 0.1, REJECTION - 1, REJECTION + 1])
 def test_few_of_very_many_leave_or_stay(mean):
     count = 2**53
     assert_distribution(deaths(count, mean / count), stats.poisson(mean))

@@ -52,10 +52,10 @@ void LeapCutter::draw_later_half(Stream& stream) {
   const std::size_t count = reactions_.size();
   later_.resize(count);
   ones_.assign(count, 1);
-  uniforms_.resize(2 * count);
+  uniforms_.resize(count);
   for (double& uniform : uniforms_) uniform = stream.uniform();
   JUMPCHAIN_CHOOSE_KERNEL(isa_, draw_binomial)
-  (inside_.data(), ones_.data(), ones_.data(), {uniforms_.data(), uniforms_.data() + count, later_.data(), count});
+  (inside_.data(), ones_.data(), ones_.data(), {uniforms_.data(), later_.data(), count});
 }
 
 void LeapCutter::fire(Registers x, std::uint32_t reaction, double count) const {

@@ -5,41 +5,10 @@
 #include "jumpchain/limits.hpp"
 #include "jumpchain/methods/sheet.hpp"
 #include "jumpchain/random/discrete.hpp"
-#include "jumpchain/simd/pack.hpp"
+#include "jumpchain/simd/pack_math.hpp"
 
 namespace jumpchain {
 inline namespace JUMPCHAIN_ISA {
-
-// Applies a function that takes doubles or vectors to doubles or packs.
-template <class F, class T, class... Rest>
-JUMPCHAIN_INLINE T lift(F function, const T& first, const Rest&... rest) {
-  if constexpr (std::is_same_v<T, double>) {
-    return function(first, rest...);
-  } else {
-    return Pack::of([&](int v) JUMPCHAIN_LAMBDA { return function(first.part[v], rest.part[v]...); });
-  }
-}
-
-// a < b ? yes : no, lane by lane.
-template <class T>
-JUMPCHAIN_INLINE T if_less(const T& a, const T& b, const T& yes, const T& no) {
-  return lift([](auto p, auto q, auto r, auto s) JUMPCHAIN_LAMBDA { return p < q ? r : s; }, a, b, yes, no);
-}
-
-// Both ignore a NaN in `b`.
-template <class T>
-JUMPCHAIN_INLINE T lesser(const T& a, const T& b) {
-  return lift([](auto p, auto q) JUMPCHAIN_LAMBDA { return q < p ? q : p; }, a, b);
-}
-template <class T>
-JUMPCHAIN_INLINE T greater(const T& a, const T& b) {
-  return lift([](auto p, auto q) JUMPCHAIN_LAMBDA { return q > p ? q : p; }, a, b);
-}
-
-template <class T>
-JUMPCHAIN_INLINE T magnitude(const T& a) {
-  return lift([](auto p) JUMPCHAIN_LAMBDA { return absolute(p); }, a);
-}
 
 // Where each lane of the `v`th vector of a row is in `lanes`.
 JUMPCHAIN_INLINE auto is_among(LaneMask lanes, int v) {
@@ -79,13 +48,7 @@ struct Strip {
   }
   // The lanes in which a < b.
   JUMPCHAIN_INLINE LaneMask less(const T& a, const T& b) const {
-    if constexpr (kIsWide) {
-      LaneMask mask = 0;
-      each_vector<kPackVectors>([&](int v) JUMPCHAIN_LAMBDA { mask |= less_mask(a.part[v], b.part[v]) << v * kWidth; });
-      return mask << (pack * kPackVectors * kWidth);
-    } else {
-      return less_mask(a, b);
-    }
+    return less_mask(a, b) << (pack * kPackVectors * kWidth);
   }
   JUMPCHAIN_INLINE T choose(LaneMask lanes, const T& inside, const T& outside) const {
     if constexpr (kIsWide) {
@@ -132,12 +95,11 @@ JUMPCHAIN_INLINE void draw_uniforms(Sheet& sheet, LaneMask lanes, Slot slot, std
   }
 }
 
-// Prepares to draw `count` rows into those from `results` on. Twice as many from `uniforms` on are spoilt.
+// Prepares to draw `count` rows into those from `results` on, with the rows from `uniforms` on.
 template <class T>
 JUMPCHAIN_INLINE Draws draws_for(Sheet& sheet, LaneMask lanes, Slot uniforms, Slot results, Slot count) {
-  draw_uniforms<T>(sheet, lanes, uniforms, std::size_t{2} * count);
-  return {row_of<T>(sheet, uniforms), row_of<T>(sheet, uniforms + count), row_of<T>(sheet, results),
-          count * Strip<T>::kSheetWidth};
+  draw_uniforms<T>(sheet, lanes, uniforms, count);
+  return {row_of<T>(sheet, uniforms), row_of<T>(sheet, results), count * Strip<T>::kSheetWidth};
 }
 
 template <class T>
@@ -150,9 +112,9 @@ struct Stride {
 template <class T>
 JUMPCHAIN_INLINE Stride<T> fixed_stride(const SheetLayout& layout, const Strip<T>& x, double dt) {
   const T mark = x[layout.origin] + (x[layout.taken] + 1.0) * dt;
-  const T end = if_less(mark + (magnitude(mark) * 0x1p-49 + 1e-6 * dt), x[layout.limit], mark, x[layout.limit]);
+  const T end = if_less(mark + (absolute(mark) * 0x1p-49 + 1e-6 * dt), x[layout.limit], mark, x[layout.limit]);
   const T step = end - x[layout.network.time];
-  return {if_less(magnitude(end) * 0x1p-49, step, step, x.all(0)), end};
+  return {if_less(absolute(end) * 0x1p-49, step, step, x.all(0)), end};
 }
 
 // Applies the firings and moves to the end of the step, in each active lane whose counts stay in range.

@@ -43,8 +43,7 @@ SingleJumpLayout::SingleJumpLayout(const Network& its_network, const Extras& ext
     exits.close();
   }
   const std::size_t most = std::max(sources.size(), births.size());
-  for (Slot* block : {&trials, &yes, &no, &drawn}) *block = allocate(most);
-  draws = allocate(2 * most);
+  for (Slot* block : {&trials, &yes, &no, &drawn, &draws}) *block = allocate(most);
 }
 
 }  // namespace jumpchain

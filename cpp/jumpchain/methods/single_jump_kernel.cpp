@@ -31,7 +31,6 @@ JUMPCHAIN_INLINE void draw_births(const SingleJumpLayout& layout, Sheet& sheet, 
 // Leaves how many quit each source in the firings of its last exit.
 template <class T>
 JUMPCHAIN_INLINE void draw_leavers(const SingleJumpLayout& layout, Sheet& sheet, LaneMask lanes) {
-  using Part = std::conditional_t<Strip<T>::kIsWide, Vector, double>;
   const auto count = static_cast<Slot>(layout.sources.size());
   each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
     for (Slot i = 0; i < count; ++i) {
@@ -43,16 +42,11 @@ JUMPCHAIN_INLINE void draw_leavers(const SingleJumpLayout& layout, Sheet& sheet,
       }
       const T present = x[layout.sources[i]];
       x.put(layout.trials + i, present);
-      x.put(layout.yes + i, lesser(x.all(700), greater(x.all(0), total / present * x[layout.step])));
+      const Decay<T> decay = decay_by(lesser(x.all(700), greater(x.all(0), total / present * x[layout.step])));
+      x.put(layout.yes + i, decay.lost);
+      x.put(layout.no + i, decay.kept);
     }
   });
-  auto* leaving = reinterpret_cast<Part*>(row_of<T>(sheet, layout.yes));
-  auto* staying = reinterpret_cast<Part*>(row_of<T>(sheet, layout.no));
-  for (std::size_t i = 0; i < std::size_t{count} * (Strip<T>::kIsWide ? kVectors : 1); ++i) {
-    const Decay<Part> decay = decay_by(leaving[i]);
-    leaving[i] = decay.lost;
-    staying[i] = decay.kept;
-  }
   draw_round<T>(layout, sheet, lanes, count);
   each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
     for (Slot i = 0; i < count; ++i) x.put(layout.firings + layout.exits[i].back(), x[layout.drawn + i]);

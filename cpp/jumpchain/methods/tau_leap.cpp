@@ -76,7 +76,7 @@ LeapLayout::LeapLayout(const Network& its_network, const Extras& extras) : Sheet
   in_conditions.before = everywhere.before = allocate(everywhere.sides.results.size());
   leaping = allocate(count);
   means = allocate(count);
-  draws = allocate(2 * count + 2);
+  draws = allocate(count + 2);
   for (Slot* row : {&since, &ceiling, &lone, &window_end, &window_width}) *row = allocate();
 }
 

@@ -40,7 +40,7 @@ struct LeapLayout : SheetLayout {
   double fewest_firings;        // that make a leap worth its cost
   std::int64_t exact_steps;     // taken instead of a leap that is not
 
-  Slot leaping, means, draws;     // by reaction: 0 if critical and else 1, its Poisson mean, and two uniforms
+  Slot leaping, means, draws;     // by reaction: 0 if critical and else 1, its Poisson mean, and a uniform
   Slot since;                     // when the leap began
   Slot ceiling;                   // on the step, after one that went negative
   Slot lone;                      // the critical reaction that ends the leap, or a number past the last

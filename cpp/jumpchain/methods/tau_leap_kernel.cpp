@@ -42,10 +42,10 @@ JUMPCHAIN_INLINE T pace_of_change(const LeapLayout& layout, const Strip<T>& x, d
     for (const Effect& effect : layout.effects[watched.species]) {
       const T flow = x[layout.means + effect.reaction] * effect.change;
       drift = drift + flow;
-      turnover = turnover + magnitude(flow);
+      turnover = turnover + absolute(flow);
       variance = variance + flow * effect.change;
     }
-    const T fastest = greater(greater(magnitude(drift), turnover * (1 / kMostTurnover)), variance * per_bound);
+    const T fastest = greater(greater(absolute(drift), turnover * (1 / kMostTurnover)), variance * per_bound);
     pace = greater(pace, fastest * per_bound);
   }
   return pace;
@@ -57,7 +57,7 @@ JUMPCHAIN_INLINE void race_critical(const LeapLayout& layout, Sheet& sheet, Lane
   draw_uniforms<T>(sheet, lanes, layout.draws, 2);
   each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
     const T total = x[layout.total];
-    const T wait = lift([](auto u) JUMPCHAIN_LAMBDA { return -log_of_normal(u); }, x[layout.draws]) / total;
+    const T wait = (0.0 - log_of_normal(x[layout.draws])) / total;
     const LaneMask firing = lanes & x.less(wait, x[layout.step]);
     if (firing == 0) return;
     const T pick = x[layout.draws + 1] * total;
@@ -123,7 +123,7 @@ JUMPCHAIN_INLINE LaneMask find_crossings(const Thresholds& thresholds, const She
   each_strip<T>(sheet, [&](const Strip<T> x) JUMPCHAIN_LAMBDA {
     T changes = x.all(0);
     Slot row = thresholds.before;
-    for (const Slot side : thresholds.sides.results) changes = changes + magnitude(x[side] - x[row++]);
+    for (const Slot side : thresholds.sides.results) changes = changes + absolute(x[side] - x[row++]);
     crossed |= x.less(x.all(0), changes);
   });
   return crossed;

@@ -1,6 +1,6 @@
 // Poisson and binomial variates, many at a time.
 //
-// Each variate is a function of its own parameters and two uniforms alone, so it does not depend on its neighbours or
+// Each variate is a function of its own parameters and one uniform alone, so it does not depend on its neighbours or
 // on the width of a vector, and a run's stream always advances by the same amount.
 #pragma once
 
@@ -10,19 +10,22 @@
 
 namespace jumpchain {
 
-// Means below this are drawn by inversion, the others by transformed rejection.
-inline constexpr double kLeastRejectionMean = 24;
+// The means at which sequential search gives way to an expansion of the quantile, and that to transformed rejection.
+inline constexpr double kLeastExpandedMean = 10;
+inline constexpr double kLeastRejectionMean = 0x1p21;
 
-// Arrays of `count` entries. `u` and `v` hold independent uniforms on (0, 1), and are spoilt.
+// Arrays of `count` entries. The uniforms are as `Stream` gives them.
 struct Draws {
-  double *u, *v, *results;
+  const double* uniforms;
+  double* results;
   std::size_t count;
 };
 
 // A mean that is NaN or not positive gives 0. One above 2^60, far past any count, is taken as 2^60.
-JUMPCHAIN_DECLARE_KERNEL(void draw_poisson(const double* means, Draws draws))
+JUMPCHAIN_DECLARE_KERNEL(void draw_poisson(const double* means, const Draws& draws))
 
 // The chance of success is yes / (yes + no): given so, one that is nearly 1 keeps its precision. 0/0 gives 0.
-JUMPCHAIN_DECLARE_KERNEL(void draw_binomial(const double* trials, const double* yes, const double* no, Draws draws))
+JUMPCHAIN_DECLARE_KERNEL(void draw_binomial(const double* trials, const double* yes, const double* no,
+                                            const Draws& draws))
 
 }  // namespace jumpchain

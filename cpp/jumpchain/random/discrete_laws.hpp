@@ -1,8 +1,9 @@
-// The Poisson and binomial laws, a vector of them at a time, in the two forms that discrete.cpp samples from. The hats
+// The Poisson and binomial laws, a vector or a pack at a time, in the forms that discrete.cpp samples from. The hats
 // are Hörmann's PTRS (Insurance Math. Econom. 12:39, 1993) and BTRS (J. Stat. Comput. Simul. 46:101, 1993).
 #pragma once
 
 #include "jumpchain/simd/elementary.hpp"
+#include "jumpchain/simd/pack_math.hpp"
 
 namespace jumpchain {
 inline namespace JUMPCHAIN_ISA {
@@ -31,105 +32,112 @@ JUMPCHAIN_INLINE Decay<T> decay_by(T x) {
 }
 
 // log(1 + x) for x > -1, with an absolute error near 1e-16 x where x is small.
-JUMPCHAIN_INLINE Vector log_one_plus(Vector x) {
-  const Vector sum = 1.0 + x;
+template <class T>
+JUMPCHAIN_INLINE T log_one_plus(T x) {
+  const T sum = 1.0 + x;
   return log_of_normal(sum) + (x - (sum - 1.0));
 }
 
-// log Γ(z) less Stirling's formula, from 1/z. Its error matters only at outcomes whose chance is below 1e-7.
-JUMPCHAIN_INLINE Vector stirling_error(Vector inverse) {
-  return inverse * polynomial(inverse * inverse, 1.0 / 12, -1.0 / 360, 1.0 / 1260, -1.0 / 1680);
-}
-
-// P(0) is exp(-hazard), and P(k) / P(k - 1) is rise / k - fall.
+// P(k) / P(k - 1) is rise / k - fall.
+template <class T>
 struct Recurrence {
-  Vector hazard, rise, fall;
+  T rise, fall;
 };
 
 // A uniform w on (-1/2, 1/2) proposes floor((2 a / (1/2 - |w|) + b) w + mean + shift). If |w| <= 0.43, the second
 // uniform v accepts that at once where (top - v) width >= drop.
+template <class T>
 struct Hat {
-  Vector a, b, width;
+  T a, b, width;
   double shift, top, drop;
 };
 
+template <class T>
 struct PoissonLaw {
-  static constexpr int kParameters = 1;
-  static constexpr bool kFalls = false;
-  Vector mean;
+  static constexpr bool kIsBounded = false;
+  T mean;
 
   // `read(i)` gives the ith parameter.
   template <class Read>
-  JUMPCHAIN_INLINE explicit PoissonLaw(Read read) : mean(read(0)) {
-    mean = mean > 0x1p60 ? splat<Vector>(0x1p60) : mean;
-  }
+  JUMPCHAIN_INLINE explicit PoissonLaw(Read read) : mean(lesser(read(0), splat<T>(0x1p60))) {}
 
-  JUMPCHAIN_INLINE Recurrence recurrence() const { return {mean, mean, Vector{}}; }
+  JUMPCHAIN_INLINE Recurrence<T> recurrence() const { return {mean, T{}}; }
+  // -log P(0)
+  JUMPCHAIN_INLINE T hazard(const Recurrence<T>& /*recurrence*/) const { return mean; }
 
-  JUMPCHAIN_INLINE Hat hat() const {
-    const Vector b = 0.931 + 2.53 * square_root(mean);
+  // At the normal quantile w, the law's is near mean + sd w + skew_term - tail_term w / sd. Both terms take w^2.
+  JUMPCHAIN_INLINE T variance() const { return mean; }
+  JUMPCHAIN_INLINE T skew_term(const T& square) const { return square * (1.0 / 6) + 1.0 / 3; }
+  JUMPCHAIN_INLINE T tail_term(const T& square) const { return square * (1.0 / 72) + 1.0 / 36; }
+
+  JUMPCHAIN_INLINE Hat<T> hat() const {
+    const T b = 0.931 + 2.53 * square_root(mean);
     return {0.02483 * b - 0.059, b, b - 2.0, 0.43, 0.9277, 3.6224};
   }
 
-  // Not negative where P(k) reaches the point `above / below` of the way up to the hat's unscaled height. The terms
+  // Positive where P(k) exceeds the point `above / below` of the way up to the hat's unscaled height. The terms
   // of log P(k) are grouped so that they cancel exactly, which k log(mean) - log k! would not at a mean of 1e15.
-  JUMPCHAIN_INLINE Vector margin(const Hat& hat, Vector k, Vector above, Vector below) const {
-    const Vector z = k + 1.0;
-    const Vector gap = z - mean;
-    const Vector spread = hat.b - 3.4;
-    const Vector height = above * (1.1239 * spread + 1.1328) / (below * spread);
-    const Vector inverse = 1.0 / (z * mean);
-    const Vector result = (gap - k * log_one_plus(gap * z * inverse)) - stirling_error(mean * inverse) -
-                          0.5 * log_of_normal(height * height * z * (2 * kPi));
-    return k >= 0.0 ? result : splat<Vector>(-1);
+  // The means are large enough for one correction of Stirling's formula to be all that a double shows.
+  JUMPCHAIN_INLINE T margin(const Hat<T>& hat, T k, T above, T below) const {
+    const T z = k + 1.0;
+    const T gap = z - mean;
+    const T spread = hat.b - 3.4;
+    const T height = above * (1.1239 * spread + 1.1328) / (below * spread);
+    const T inverse = 1.0 / (z * mean);
+    const T result = (gap - k * log_one_plus(gap * z * inverse)) - mean * inverse * (1.0 / 12) -
+                     0.5 * log_of_normal(height * height * z * (2 * kPi));
+    return if_less(k, T{}, splat<T>(-1), result);
   }
 };
 
 // For a chance of at most one half.
+template <class T>
 struct BinomialLaw {
-  static constexpr int kParameters = 2;
-  static constexpr bool kFalls = true;
-  Vector trials, chance, mean;
+  static constexpr bool kIsBounded = true;
+  T trials, chance, mean;
 
   template <class Read>
   JUMPCHAIN_INLINE explicit BinomialLaw(Read read) : trials(read(0)), chance(read(1)), mean(trials * chance) {}
 
-  JUMPCHAIN_INLINE Recurrence recurrence() const {
-    const Vector odds = chance / (1.0 - chance);
-    return {trials * log_one_plus_odds(odds), (trials + 1.0) * odds, odds};
+  JUMPCHAIN_INLINE Recurrence<T> recurrence() const {
+    const T odds = chance / (1.0 - chance);
+    return {(trials + 1.0) * odds, odds};
+  }
+  // To full relative precision, however small the chance.
+  JUMPCHAIN_INLINE T hazard(const Recurrence<T>& recurrence) const {
+    const T sum = 1.0 + recurrence.fall;
+    return trials * (log_of_normal(sum) + (recurrence.fall - (sum - 1.0)) * (1.0 - chance));
   }
 
-  JUMPCHAIN_INLINE Hat hat() const {
-    const Vector b = 1.15 + 2.53 * square_root(mean * (1.0 - chance));
+  JUMPCHAIN_INLINE T variance() const { return mean * (1.0 - chance); }
+  JUMPCHAIN_INLINE T skew_term(const T& square) const { return ((1.0 + chance) + (0.5 - chance) * square) * (1.0 / 3); }
+  JUMPCHAIN_INLINE T tail_term(const T& square) const {
+    const T both = chance * (1.0 - chance);
+    return ((1.0 - 7.0 * both) + (0.5 + both) * square) * (1.0 / 36);
+  }
+
+  JUMPCHAIN_INLINE Hat<T> hat() const {
+    const T b = 1.15 + 2.53 * square_root(variance());
     return {(0.0248 * b - 0.0873) + 0.01 * chance, b, b, 0.5, 0.92, 4.2};
   }
 
   // As for the Poisson law, but the hat is scaled to P(k) / P(mode).
-  JUMPCHAIN_INLINE Vector margin(const Hat& hat, Vector k, Vector above, Vector below) const {
-    const Vector mode = round_down(mean + chance);
-    const Vector gap = k - mode;
-    const Vector hits = k + 1.0;
-    const Vector misses = (trials - k) + 1.0;
-    const Vector modal_hits = mode + 1.0;
-    const Vector modal_misses = (trials - mode) + 1.0;
-    const Vector inverse = 1.0 / (hits * misses);
-    const Vector modal_inverse = 1.0 / (modal_hits * modal_misses);
-    const Vector per_hit = modal_misses * modal_inverse;
-    const Vector per_miss = modal_hits * modal_inverse;
-    const Vector height = above * (2.83 * hat.b + 5.1) * ((hat.b - 1.15) * (1 / 2.53)) / (below * hat.b);
-    const Vector errors = (stirling_error(per_hit) + stirling_error(per_miss)) -
-                          (stirling_error(misses * inverse) + stirling_error(hits * inverse));
-    const Vector result = gap * log_of_normal(chance * misses / ((1.0 - chance) * hits)) -
-                          (modal_hits - 0.5) * log_one_plus(gap * per_hit) -
-                          (modal_misses - 0.5) * log_one_plus(-gap * per_miss) + errors - log_of_normal(height);
-    return k >= 0.0 ? (k <= trials ? result : splat<Vector>(-1)) : splat<Vector>(-1);
-  }
-
- private:
-  // -log(1 - chance), to full relative precision however small the chance.
-  JUMPCHAIN_INLINE Vector log_one_plus_odds(Vector odds) const {
-    const Vector sum = 1.0 + odds;
-    return log_of_normal(sum) + (odds - (sum - 1.0)) * (1.0 - chance);
+  JUMPCHAIN_INLINE T margin(const Hat<T>& hat, T k, T above, T below) const {
+    const T mode = round_down(mean + chance);
+    const T gap = k - mode;
+    const T hits = k + 1.0;
+    const T misses = (trials - k) + 1.0;
+    const T modal_hits = mode + 1.0;
+    const T modal_misses = (trials - mode) + 1.0;
+    const T modal_inverse = 1.0 / (modal_hits * modal_misses);
+    const T per_hit = modal_misses * modal_inverse;
+    const T per_miss = modal_hits * modal_inverse;
+    const T height = above * (2.83 * hat.b + 5.1) * ((hat.b - 1.15) * (1 / 2.53)) / (below * hat.b);
+    const T errors = (per_hit + per_miss - (hits + misses) / (hits * misses)) * (1.0 / 12);
+    const T result = gap * log_of_normal(chance * misses / ((1.0 - chance) * hits)) -
+                     (modal_hits - 0.5) * log_one_plus(gap * per_hit) -
+                     (modal_misses - 0.5) * log_one_plus((mode - k) * per_miss) + errors - log_of_normal(height);
+    return if_less(lesser(k, trials - k), T{}, splat<T>(-1), result);
   }
 };
 

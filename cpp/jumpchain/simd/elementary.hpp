@@ -38,7 +38,7 @@ JUMPCHAIN_INLINE T polynomial(T x, double constant, Rest... higher) {
 template <class T>
 JUMPCHAIN_INLINE T log_of_normal(T x) {
   constexpr std::uint64_t kRootHalf = 0x3FE6A09E667F3BCDULL;  // m lies between this and twice this
-  const BitsOf<T> bits = to_bits(x) + (0x3FF0000000000000ULL - kRootHalf);
+  const auto bits = to_bits(x) + (0x3FF0000000000000ULL - kRootHalf);
   const T exponent = from_bits((bits >> 52) | 0x4330000000000000ULL) - (0x1p52 + 1023);
   const T m = from_bits((bits & 0x000FFFFFFFFFFFFFULL) + kRootHalf);
   const T s = (m - 1.0) / (m + 1.0);
