@@ -13,6 +13,7 @@ add_executable(
   elementary_test.cpp
   factored_test.cpp
   parser_test.cpp
+  samplers_test.cpp
   simulate_test.cpp
   stream_test.cpp
   vm_test.cpp)

@@ -9,7 +9,7 @@
 namespace jumpchain {
 namespace {
 
-constexpr std::size_t kMostRows = 65536;  // 16 MB
+constexpr std::size_t kMostSheetRows = 65536;  // 16 MB
 // A step of all lanes costs about as much as this many steps of a run on its own.
 constexpr int kBreakEven = 5;
 // A run is stalled if this many steps are, on average, within a few roundings of zero.
@@ -42,7 +42,7 @@ SheetRun::SheetRun(Worker& worker, const SheetLayout& layout, int width)
 int SheetRun::seats_worth_filling() const {
   const Request& request = worker_.request;
   const std::uint64_t share = (request.end_job - request.first_job - 1) / std::max(request.threads, 1U) + 1;
-  if (share <= kBreakEven || layout_.image.size() > kMostRows) return 0;
+  if (share <= kBreakEven || layout_.image.size() > kMostSheetRows) return 0;
   return static_cast<int>(std::min<std::uint64_t>(share, kLanes));
 }
 
