@@ -57,6 +57,7 @@ void bind_master_equation(py::module_& module) {
   py::class_<Generator>(module, "Generator")
       .def(py::init<const Network&, const StateSpace&>(), py::keep_alive<1, 2>(), py::keep_alive<1, 3>())
       .def("parameters", [](Generator& self) { return copy_of(self.parameters()); })
+      .def_readonly("has_bad_rate", &Generator::has_bad_rate)
       .def("epoch_end", &Generator::epoch_end)
       .def("next_epoch", [](Generator& self, Output<double> law) { self.next_epoch(writable(law)); })
       .def("next_break", &Generator::next_break)

@@ -176,3 +176,9 @@ def test_mistakes_are_named(mistake, message):
 def test_a_bad_rate_is_an_error(law):
     with pytest.raises(jc.SimulationError, match="time"):
         jc.MasterEquation(with_propensities({"X": 3, "Y": 1}, {"X -> X + Y": law, "Y ->": law}), {"Y": 5}).solve(2)
+
+
+def test_a_bad_timed_rate_in_a_later_state_is_an_error():
+    model = mass_action({"A": 1, "B": 0}, {"A -> B": 1, "B ->": "if(t < 1, -1, 1)"})
+    with pytest.raises(jc.SimulationError, match="'B -> 0' is negative"):
+        jc.MasterEquation(model).solve([2])

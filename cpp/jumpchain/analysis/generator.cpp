@@ -80,6 +80,7 @@ const std::vector<double>& Generator::rates(double time, std::span<const double>
   const auto load = [&](std::int32_t state) { jumps_.load(table_[state])[network_.time] = time; };
   x[network_.time] = time;
   factors_.clear();
+  has_bad_rate = false;
   for (const TimedFactor& factor : network_.timed)
     factors_.push_back(factor.reads_state ? kNaN : evaluate(factor.code, x));
   for (const Timed& timed : timed_) {
@@ -89,6 +90,7 @@ const std::vector<double>& Generator::rates(double time, std::span<const double>
       rate = law[timed.state] > kNoticeable ? network_.rate(timed.reaction, x)
                                             : network_.unchecked_rate(timed.reaction, x);
     }
+    has_bad_rate = has_bad_rate || !is_valid(rate);
     rates_[timed.transition] = is_valid(rate) ? rate : 0;
   }
   heartbeat_(16 * std::ssize(rates_));

@@ -15,6 +15,7 @@ class Generator {
   // The transitions in compressed rows. The column `space.table.size()` stands for all that is out of bounds.
   std::vector<std::int64_t> starts;
   std::vector<std::int32_t> columns;
+  bool has_bad_rate = false;  // whether `rates` last put a zero for one
 
   std::size_t size() const { return table_.size(); }
   std::span<const double> parameters() { return parameters_of(network_, jumps_.now()); }

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from jumpchain.analysis.arrays import Sparse
-from jumpchain.analysis.drawing import axes_or_new, literal
+from jumpchain.drawing import axes_or_new, literal
 from jumpchain.analysis.labels import Labels
 from jumpchain.analysis.structure import Structure
 from jumpchain.errors import ModelError

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jumpchain.analysis.drawing import axes_or_new, literal
-from jumpchain.errors import ModelError
+from jumpchain.drawing import axes_or_new, colour_of, legend_label, literal, show_legend
 from jumpchain.inputs import as_number
+from jumpchain.plots import _MOST_NAMES, _row_at, _styled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from jumpchain.analysis.deterministic import MeanField
     from jumpchain.analysis.law import Law
 
-_MOST_NAMES = 10  # Matplotlib's colours
 _MOST_BARS = 60
 _UNSEEN = 1e-4  # the probability in a tail that is left outside the axes
 
@@ -33,24 +32,33 @@ def _largest(names: Sequence[str], sizes: Any) -> list[str]:
     return [names[index] for index in np.sort(np.argsort(-sizes, kind="stable")[:_MOST_NAMES])]
 
 
-def plot_mean_field(field: "MeanField", given: Sequence[Any], ax: "Axes | None") -> "Axes":
+def plot_mean_field(field: "MeanField", given: Sequence[Any], ax: "Axes | None", style: dict[str, Any]) -> "Axes":
     names, ax = _read_arguments(given, ax)
     is_overlay = ax.has_data()
-    colours = {line.get_label(): line.get_color() for line in ax.get_lines()}
-    names = names or [name for name in field.names if literal(name) in colours]
-    names = names or _largest(field.species, field.counts.max(axis=tuple(range(field.counts.ndim - 1))))
+    names = names or [name for name in field.names if colour_of(ax, name) is not None]
+    note = None
+    if not names:
+        # Of a large network, people look at the sums that it defines.
+        choice = field.model.derived if len(field.species) > 3 * _MOST_NAMES and field.model.derived else field.species
+        names = _largest(list(choice), np.array([field[name].max() for name in choice]))
+        note = f"the largest {len(names)} of {len(choice):,}" if len(names) < len(choice) else None
     for name in names:
-        label = literal(f"{name}, mean field" if is_overlay else name)
-        style: dict[str, Any] = {"color": colours.get(literal(name)), "label": label, "zorder": 3}
+        usual: dict[str, Any] = {"label": legend_label(name), "marker": "o" if field.times.size == 1 else None}
         if is_overlay:
-            style |= {"linestyle": "--", "color": style["color"] and _darker(style["color"])}
+            colour = colour_of(ax, name)
+            usual |= {"label": legend_label(f"{name}, mean field"), "linestyle": "--", "zorder": 3}
+            usual["color"] = None if colour is None else _darker(colour)
+        usual = _styled(usual, style)
         for curve in field[name].reshape(-1, field.times.size):
-            (line,) = ax.plot(field.times, curve, marker="o" if curve.size == 1 else None, **style)
-            style |= {"color": line.get_color(), "label": None}
+            (line,) = ax.plot(field.times, curve, **usual)
+            usual |= {"color": line.get_color(), "label": None}
     ax.set_xlabel(ax.get_xlabel() or "time")
     ax.set_ylabel(ax.get_ylabel() or ("count" if set(names) <= set(field.species) else "value"))
-    if names:
-        ax.legend(title=None if given or len(names) >= len(field.species) else f"{len(names)} of {len(field.species)}")
+    ax.set_xmargin(0)
+    earlier = ax.get_legend()
+    show_legend(ax, note or (earlier.get_title().get_text() if earlier else None))
+    if (legend := ax.get_legend()) is not None:
+        legend.get_title().set_fontsize("small")
     return ax
 
 
@@ -60,33 +68,33 @@ def _darker(colour: Any) -> tuple[float, ...]:
     return tuple(0.55 * part for part in to_rgb(colour))
 
 
-def plot_law(law: "Law", given: Sequence[Any], time: float | None, ax: "Axes | None") -> "Axes":
-    from matplotlib.ticker import MaxNLocator
-
-    wanted = law.times[-1] if time is None else as_number(time, "time")
-    matches = np.flatnonzero(np.isclose(law.times, wanted, rtol=1e-9, atol=0))
-    if matches.size == 0:
-        nearest = law.times[abs(law.times - wanted).argmin()]
-        raise ModelError(f"the law was not solved for at time {wanted:g}; the nearest time is {nearest:g}")
+def plot_law(law: "Law", given: Sequence[Any], time: float | None, ax: "Axes | None", style: dict[str, Any]) -> "Axes":
+    row = law.times.size - 1 if time is None else _row_at(law.times, as_number(time, "time"))
     names, ax = _read_arguments(given, ax)
+    is_overlay = ax.has_data()
     names = names or _largest(law.species, np.ptp(law.states, axis=0))
     for name in names:
-        ((values, chances),) = law._values(name, slice(matches[0], matches[0] + 1))
+        ((values, chances),) = law._values(name, slice(row, row + 1))
         points, places = np.unique(values, return_inverse=True)
         heights = np.bincount(places, chances)
         below = np.cumsum(heights) / heights.sum()
         seen = (below >= _UNSEEN) & (np.append(0, below[:-1]) <= 1 - _UNSEEN)
         points, heights = points[seen], heights[seen]
         width = np.diff(points).min() if points.size > 1 else 1.0
-        gap = 0.85 if points.size <= _MOST_BARS else 1.0
+        gap = 0.85 if points.size <= _MOST_BARS and not is_overlay else 1.0
         # One outline for all bars, which may be thousands.
         edges = np.column_stack([points - gap * width / 2, points + gap * width / 2]).ravel()
         steps = np.column_stack([heights, np.zeros_like(heights)]).ravel()[:-1]
+        if gap == 1:  # neighbours then join without a line down to zero
+            kept = np.append(np.diff(edges) > 1e-9 * width, True)
+            edges, steps = edges[kept], steps[kept[:-1]]
         if points.size:
-            ax.stairs(steps, edges, fill=True, alpha=0.9 if len(names) == 1 else 0.6, label=literal(name))
-    if set(names) <= set(law.species):
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    ax.set(xlabel=literal(names[0]) if len(names) == 1 else "count", ylabel="probability", title=f"t = {wanted:g}")
+            usual = {"fill": not is_overlay, "alpha": 0.9 if len(names) == 1 else 0.6, "label": legend_label(name)}
+            ax.stairs(steps, edges, **usual | ({"color": "0.1"} if is_overlay and len(names) == 1 else {}) | style)
+    if set(names) <= set(law.species) and ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", integer=True)
+    when = "at the end" if np.isinf(law.times[row]) else f"at time {law.times[row]:g}"
+    ax.set(xlabel=f"{literal(names[0]) if len(names) == 1 else 'count'} {when}", ylabel="probability")
     if len(names) > 1:
-        ax.legend()
+        show_legend(ax)
     return ax

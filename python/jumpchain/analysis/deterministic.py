@@ -18,7 +18,7 @@ from jumpchain.errors import ModelError, SimulationError, listing, unknown_name
 from jumpchain.inputs import Floats, as_finite
 from jumpchain.model import Model
 from jumpchain.request import output_times
-from jumpchain.result import UnknownName
+from jumpchain.output import UnknownName
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,11 +68,11 @@ class MeanField:
     def __iter__(self) -> Iterator[str]:
         return iter(self.names)
 
-    def plot(self, *names: str, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *names: str, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw `names`, by default the species, and return the axes. Over an ensemble's plot the curves are dashed."""
         from jumpchain.analysis.curve_plots import plot_mean_field
 
-        return plot_mean_field(self, names, ax)
+        return plot_mean_field(self, names, ax, style)
 
     def __repr__(self) -> str:
         sweep = f" over a sweep of shape {self.counts.shape[:-2]}" if self.counts.ndim > 2 else ""

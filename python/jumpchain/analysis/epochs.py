@@ -11,6 +11,7 @@ from jumpchain._core import analysis as kernels
 from jumpchain.analysis.arrays import Sparse
 from jumpchain.analysis.evolution import Evolution
 from jumpchain.analysis.matrices import row_sums, with_diagonal
+from jumpchain.analysis.structure import can_reach
 from jumpchain.errors import ModelError, SimulationError
 from jumpchain.inputs import Floats
 
@@ -76,7 +77,10 @@ class Epochs:
         return generator.next_break(self._now, min(last, latest))
 
     def _evolve(self, stops: Floats) -> Iterator[tuple[Floats, float]]:
-        return Evolution(*self.matrix(self._now), self._tolerance).laws(self._law, stops - self._now)
+        moves, loss = self.matrix(self._now)
+        if self._generator.has_bad_rate:  # which is an error as soon as its state can be reached
+            self._generator.transitions(self._now, can_reach(moves.T, self._law > 0).astype(float))
+        return Evolution(moves, loss, self._tolerance).laws(self._law, stops - self._now)
 
     def _integrate(self, stops: Floats) -> Iterator[tuple[Floats, float]]:
         """The error is estimated, on the safe side, as the distance to a solution at 100 times the tolerance."""

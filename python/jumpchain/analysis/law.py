@@ -101,11 +101,11 @@ class Law:
         check_fits("the marginal", (self.times.size, width), f"subtract the least count of {name!r}", copies=2)
         return np.array([np.bincount(x.astype(np.int64), chances, width) for x, chances in self._values(name)], float)
 
-    def plot(self, *names: str, time: float | None = None, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *names: str, time: float | None = None, ax: "Axes | None" = None, **style: Any) -> "Axes":
         """Draw the law of `names`, by default the species, at one of the times, by default the last."""
         from jumpchain.analysis.curve_plots import plot_law
 
-        return plot_law(self, names, time, ax)
+        return plot_law(self, names, time, ax, style)
 
     def __repr__(self) -> str:
         span = f"{counted(self.times.size, 'time')} from {self.times[0]:g} to {self.times[-1]:g}"
