@@ -73,7 +73,9 @@ void bind_master_equation(py::module_& module) {
       });
 }
 
-// Flow::derivative for odeint, which passes contiguous doubles and copies the result before its next call. For a small
+struct Misled : std::exception {};
+
+// Flow::derivative for LSODA, which passes contiguous doubles and copies the result before its next call. For a small
 // model, converting the argument and making a new array cost several times more than the rates.
 py::cpp_function reusing_derivative(const py::object& owner) {
   Flow& flow = owner.cast<Flow&>();
@@ -81,6 +83,7 @@ py::cpp_function reusing_derivative(const py::object& owner) {
                                                                                          py::handle given) mutable {
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();  // no Python code runs between the solver's calls
     const auto y = py::reinterpret_borrow<Input<double>>(given);
+    if (flow.is_held_back(elapsed, {y.data(), flow.size()})) throw Misled();
     flow.derivative(elapsed, {y.data(), flow.size()}, writable(change));
     return change;
   }};
@@ -88,11 +91,12 @@ py::cpp_function reusing_derivative(const py::object& owner) {
 
 void bind_mean_field(py::module_& module) {
   py::class_<Survival, std::shared_ptr<Survival>>(module, "Survival")
-      .def(py::init([](const Input<double>& ages, const Input<double>& shares, bool ends) {
+      .def(py::init([](const Input<double>& ages, const Input<double>& shares, bool ends, double smooth_from) {
         return std::make_shared<Survival>(std::vector(view(ages).begin(), view(ages).end()),
-                                          std::vector(view(shares).begin(), view(shares).end()), ends);
+                                          std::vector(view(shares).begin(), view(shares).end()), ends, smooth_from);
       }));
 
+  py::register_local_exception<Misled>(module, "MisledError");
   using Tabulate = std::function<std::shared_ptr<Survival>(std::size_t, const std::vector<double>&)>;
   py::class_<Flow>(module, "Flow")
       .def(py::init(

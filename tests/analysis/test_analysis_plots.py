@@ -6,9 +6,9 @@ import pytest
 from chains import walk
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from support import closed_sir, decay
 
 import jumpchain as jc
+from support import closed_sir, decay
 
 
 @pytest.fixture(autouse=True)

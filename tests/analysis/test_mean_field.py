@@ -92,6 +92,17 @@ def test_solution_slides_along_a_guard_and_leaves_it(cap, guard):
     assert_allclose(field["X"] / cap, [1, 1, after], rtol=2e-6)
 
 
+@pytest.mark.parametrize(("law", "rest"), [("if(X < 5, 2, 1)", 5), ("3 - floor(X)", 2)])
+def test_solution_comes_to_rest_on_a_switch(law, rest):
+    model = with_propensities({"X": 0}, {"-> X": law, "X ->": "1.5*min(X, 1)"})
+    assert jc.mean_field(model, [50])["X"][0] == pytest.approx(rest)
+
+
+def test_pulse_made_of_a_rise_and_a_fall():
+    model = with_propensities({"E": 1, "X": 0}, {"-> X": "E*(1 + tanh(1e3*(t - 5)))*(1 - tanh(1e3*(t - 5.01)))"})
+    assert jc.mean_field(model, [100])["X"][0] == pytest.approx(0.04)
+
+
 def test_only_a_species_that_is_lowered_switches_a_reaction_off():
     catalysed = with_propensities({"E": 0, "S": 9}, {"E + S -> E": "S"})
     assert jc.mean_field(catalysed, [1])["S"][0] == pytest.approx(9 / math.e)

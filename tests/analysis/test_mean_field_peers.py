@@ -24,7 +24,9 @@ def test_bionetgen_solutions(data, name):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")  # the loader's doubts about units
-@pytest.mark.parametrize("number", [1, 10, 12, 19, 35, 72, 87, 91, 101, 105, 188, 286, 329, 405, 478, 586, 862, 957, 982])
+@pytest.mark.parametrize(
+    "number", [1, 10, 12, 19, 35, 72, 87, 91, 101, 105, 188, 286, 329, 405, 478, 586, 862, 957, 982]
+)
 def test_biomodels(data, number):
     path = data / "biomodels" / f"BIOMD{number:010}.xml"
     until = {1: 30, 87: 10_000, 188: 40_000, 329: 10}.get(number, 100)

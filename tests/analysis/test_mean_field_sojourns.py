@@ -102,6 +102,31 @@ def test_fixed_period_gives_the_delay_equation():
     assert_close(jc.mean_field(sis(jc.Fixed(1)), times)["I"], [pieces[int(t)](t % 1)[0] for t in times])
 
 
+def test_later_waves_grow_from_the_tail_of_the_infectious_period():
+    pieces = []
+    for _ in range(6):
+
+        def slope(t, y, past=pieces[-1] if pieces else None):
+            flows = np.array([3 * past(t)[3] if past else 0, 2e-6 * y[0] * y[1:].sum(), *3 * y[1:]])
+            return -np.diff(flows)
+
+        start = pieces[-1](10) if pieces else [1e6 - 10, 10, 0, 0]
+        options = {"dense_output": True, "rtol": 1e-11, "atol": 1e-12, "method": "DOP853"}
+        pieces.append(integrate.solve_ivp(slope, (0, 10), start, **options).sol)
+    reactions = [
+        jc.Reaction("S + I -> 2 I", rate=2e-6),
+        jc.Reaction("I -> R", after=jc.Gamma(3, 1 / 3)),
+        jc.Reaction("R -> S", after=jc.Fixed(10)),
+    ]
+    field = jc.mean_field(jc.Model({"S": 1e6 - 10, "I": 10, "R": 0}, reactions), np.arange(60))
+    assert_close(field["I"], [pieces[t // 10](t % 10)[1:].sum() for t in range(60)])
+
+
+def test_stiff_reactions_beside_a_sojourn():
+    exchange = jc.Reaction("D -> E", rate=1e9), jc.Reaction("E -> D", rate=1e9)
+    assert_close(jc.mean_field(cohort(jc.Gamma(2, 1), *exchange), [1, 3])["E"], 500 * stats.gamma.cdf([1, 3], 2))
+
+
 def test_gamma_period_equals_its_stages():
     reactions = [jc.Reaction("S -> I1", rate="2*(I1 + I2 + I3)/1000")]
     reactions += [jc.Reaction(step, rate=3) for step in ("I1 -> I2", "I2 -> I3", "I3 -> S")]

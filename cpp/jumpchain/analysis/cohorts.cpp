@@ -24,11 +24,19 @@ double hazard_leaving(double staying) {
 
 }  // namespace
 
-Survival::Survival(std::vector<double> ages, std::vector<double> shares, bool ends)
+Survival::Survival(std::vector<double> ages, std::vector<double> shares, bool ends, double smooth_from)
     : ages_(std::move(ages)),
       shares_(std::move(shares)),
       exits_(shares_.size() / ages_.size()),
       limit_(ends ? ages_.back() : kNever) {
+  // The table's cells are as wide as a straight line allows; a parabola holds over several.
+  constexpr std::size_t kCellsPerSpan = 8;
+  smooth_spans_.assign(ages_.size() + 1, 0);
+  double span = ages_.back() / kCellsPerSpan;
+  for (std::size_t cell = ages_.size(); cell-- > 0 && ages_[cell] >= smooth_from;) {
+    if (cell + kCellsPerSpan < ages_.size()) span = std::min(span, ages_[cell + kCellsPerSpan] - ages_[cell]);
+    smooth_spans_[cell] = span;
+  }
   // A cell of no width for the drop, if any, then one that never ends.
   std::vector<double> beyond(exits_, 0);
   if (!ends) std::copy_n(&shares_[shares_.size() - exits_], exits_, beyond.begin());
@@ -67,6 +75,21 @@ void Survival::add_mean(double young, double old, double weight, std::size_t& ce
 
 double Cohorts::Cohort::departure() const { return first == last ? first + table->limit() : kNever; }
 
+// Takes in the next cohort, keeping the mean and the variance of the times of arrival, if no later age can tell.
+bool Cohorts::Cohort::absorb(const Cohort& later, double time) {
+  const double span = later.last - first;
+  if (table != later.table || first == last || later.first == later.last) return false;
+  if (span > table->smooth_span(later.cell) || span > time - later.last) return false;
+  const double share = later.weight / (weight + later.weight), apart = (later.first + later.last - first - last) / 2;
+  const double width = last - first, later_width = later.last - later.first;
+  const double half = std::sqrt((1 - share) * width * width + share * later_width * later_width +
+                                12 * share * (1 - share) * apart * apart) /
+                      2;
+  const double middle = (first + last) / 2 + share * apart;
+  *this = {middle - half, middle + half, weight + later.weight, table, later.cell};
+  return true;
+}
+
 // Those who arrived together are there until `depart` takes them.
 void Cohorts::Cohort::add_present(double time, std::span<double> sums) {
   const double oldest = first == last ? table->limit() : kNever;
@@ -88,6 +111,17 @@ void Cohorts::add(double time, double count, const Table& table) {
 void Cohorts::scale(double factor) {
   for (Cohort& cohort : cohorts_) cohort.weight *= factor;
   for (double& present : present_) present *= factor;
+}
+
+// Without it, each step's work would grow with the number of steps in a long sojourn.
+void Cohorts::merge(double time) {
+  std::size_t kept = 0;
+  for (const Cohort& cohort : cohorts_) {
+    if (kept == 0 || !cohorts_[kept - 1].absorb(cohort, time)) cohorts_[kept++] = cohort;
+  }
+  cohorts_.resize(kept);
+  merged_size_ = kept;
+  present_ = present_at(time);
 }
 
 void Cohorts::match(double time, double count) {
@@ -118,6 +152,7 @@ void Cohorts::plan_step(double from, double to, std::span<double> flows, std::sp
 
 void Cohorts::end_step(double from, double to, double spared, double count) {
   present_ = to == planned_time_ ? planned_ : present_at(to);
+  if (cohorts_.size() > merged_size_ + 64) merge(to);
   const double before = this->count();
   scale(before * spared > count ? count / before : spared);
   std::erase_if(cohorts_, [&](const Cohort& cohort) {

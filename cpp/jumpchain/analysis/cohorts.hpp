@@ -16,12 +16,15 @@ class Survival {
  public:
   // `shares` is `ages` by exits, and linear between the ages, which start at 0. If `ends`, all who are left go at the
   // last age; otherwise they stay.
-  Survival(std::vector<double> ages, std::vector<double> shares, bool ends);
+  // The shares have no kinks past the age `smooth_from`.
+  Survival(std::vector<double> ages, std::vector<double> shares, bool ends, double smooth_from);
 
   std::size_t exits() const { return exits_; }
   // The age at which all who are left go, or infinity.
   double limit() const { return limit_; }
   std::span<const double> shares_at_arrival() const { return {shares_.data(), exits_}; }
+  // Over this span of ages the shares are as good as quadratic, from `cell` on.
+  double smooth_span(std::size_t cell) const { return smooth_spans_[cell]; }
 
   // Adds `weight` times the mean of the shares over the ages [young, old] to `sums`. `cell` speeds up the next call.
   void add_mean(double young, double old, double weight, std::size_t& cell, std::span<double> sums) const;
@@ -31,6 +34,7 @@ class Survival {
 
   std::vector<double> ages_, shares_;
   std::vector<double> integrals_;  // of the shares, up to each age
+  std::vector<double> smooth_spans_;
   std::size_t exits_;
   double limit_;
 };
@@ -68,10 +72,12 @@ class Cohorts {
     std::size_t cell = 0;
 
     double departure() const;
+    bool absorb(const Cohort& later, double time);
     void add_present(double time, std::span<double> sums);
   };
 
   void keep(const Cohort& cohort, const Table& table);
+  void merge(double time);
   void scale(double factor);
   std::vector<double> present_at(double time);
 
@@ -80,6 +86,7 @@ class Cohorts {
   std::vector<double> present_;  // by exit
   std::vector<double> planned_;  // the same at `planned_time_`
   double planned_time_ = 0;
+  std::size_t merged_size_ = 0;  // of `cohorts_` after they were last merged
 };
 
 }  // namespace jumpchain::analysis

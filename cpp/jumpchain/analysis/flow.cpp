@@ -13,6 +13,9 @@ namespace {
 constexpr std::int64_t kPatience = 300'000;
 constexpr double kLeastProgress = 1e-5;
 constexpr std::int64_t kEvaluationsPerPiece = 100;
+// An explicit method that advances by this share of the fastest decay time per evaluation is at its limit of stability.
+constexpr double kStableStep = 0.15;
+constexpr int kUnaidedEvaluations = 2000;
 constexpr int kMostRoundsInAnInstant = 1000;
 // The global error of a solution may be this many times the tolerance of one step.
 constexpr double kErrorGrowth = 1000;
@@ -101,6 +104,8 @@ void Flow::jacobian(double elapsed, Values y, std::span<double> entries) {
   const Registers x = load(elapsed, y);
   execute(equations_.partials.program, x);
   std::ranges::fill(entries, 0);
+  unaided_ = 0;
+  unaided_since_ = elapsed;
   const Slot* result = equations_.partials.results.data();
   const std::int32_t* place = equations_.places.data();
   for (std::size_t flux = 0; flux < equations_.partials_by.size(); ++flux) {
@@ -164,6 +169,19 @@ void Flow::observe(double elapsed, Values y, std::span<double> counts) {
     counts[i] = y[i] >= 0 ? x[i] : y[i] > -kErrorGrowth * tolerances_.absolute ? 0 : y[i];
 }
 
+bool Flow::is_held_back(double elapsed, Values y) {
+  if (++unaided_ < kUnaidedEvaluations) return false;
+  const double step = (elapsed - unaided_since_) / kUnaidedEvaluations;
+  std::vector<double> entries(equations_.rows.size());
+  jacobian(elapsed, y, entries);
+  for (std::int32_t column = 0; column < std::ssize(y); ++column) {
+    for (auto k = equations_.column_starts[column]; k < equations_.column_starts[column + 1]; ++k) {
+      if (equations_.rows[k] == column && -entries[k] * step > kStableStep) return true;
+    }
+  }
+  return false;
+}
+
 bool Flow::is_on_ramp(double elapsed, Values y) {
   const Registers x = load(elapsed, y);
   execute(equations_.on_ramp.program, x);
@@ -205,6 +223,8 @@ void Flow::begin(double end) {
   const Registers x = now_.x();
   piece_last_ = IntervalMachine::next_down(end);
   x[equations_.step_start] = piece_start_;
+  unaided_ = 0;
+  unaided_since_ = 0;
   for (std::size_t index = 0; index < cohorts_.size(); ++index) {
     std::optional<Cohorts>& cohorts = cohorts_[index];
     if (!cohorts) continue;

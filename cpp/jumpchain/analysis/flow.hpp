@@ -34,6 +34,8 @@ class Flow {
   // In the order of `Equations::rows`.
   void jacobian(double elapsed, Values y, std::span<double> entries);
   void dense_jacobian(double elapsed, Values y, std::span<double> matrix);
+  // Call it with each evaluation. Tells when steps without any Jacobian have long been as short as stability demands.
+  bool is_held_back(double elapsed, Values y);
   bool is_on_ramp(double elapsed, Values y);
   // Whether an event's condition may have changed since the piece began.
   bool has_crossed(double elapsed, Values y);
@@ -66,6 +68,8 @@ class Flow {
   std::vector<std::vector<double>> arguments_;   // by sojourn: those of its present table
   std::vector<double> signs_;                    // `watched` when the piece began
   double piece_start_, piece_last_;
+  double unaided_since_ = 0;  // the elapsed time from which `unaided_` counts evaluations without a Jacobian
+  int unaided_ = 0;
   double progress_time_;
   std::int64_t work_ = 0;  // since `progress_time_`
 };

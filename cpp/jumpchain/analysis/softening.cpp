@@ -16,6 +16,7 @@ Term Softener::rebuilt(NodeId old, const Node& node) {
     return ramp;
   }
   const Term plain{&graph_, unchanged(graph_, old, node)};
+  if (node.op == kFloor) return plain + comparison(kLessEqual, plain + a.of(1), a);
   if (node.op == kSelect && ramps_.contains(a.id)) {
     const Term blend = c + a * (b - c);
     // A branch need not be defined on the other side of its switch.

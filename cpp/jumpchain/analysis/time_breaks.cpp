@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <queue>
 #include <set>
 
 #include "jumpchain/analysis/derivatives.hpp"
@@ -12,6 +13,7 @@ namespace {
 
 // Finding one change takes about 200. Where enclosures are too loose for that, the integrator's own control remains.
 constexpr int kMostBisections = 20'000;
+constexpr int kMostLooksForATurn = 4000;
 // Rounding makes the sign of a slope flicker for this long, relative to the time, around a turning point.
 constexpr double kFlicker = 1e-11;
 
@@ -52,8 +54,7 @@ TimeBreaks::TimeBreaks(Compiler& compiler, std::span<const NodeId> roots, Slot t
   shapes.merge(inputs);
   for (const NodeId id : shapes) {
     for (const auto& by_time : gradient(graph, id, kReadsTime)) {
-      const NodeId falling = graph.make(Op::kLess, by_time.second, graph.constant(0));
-      if (is_timed(falling)) slopes_.push_back(compiler.compile(falling));
+      if (is_timed(by_time.second)) slopes_.push_back(compiler.compile(by_time.second));
     }
   }
 }
@@ -68,11 +69,36 @@ double TimeBreaks::first_change(const Code& code, Registers registers, double fr
                   machine_.first_outside(code, registers, IntervalMachine::next_up(from), to, {value, value}, proceed));
 }
 
+// Looks first where the slope's enclosure allows the largest move the other way. In order of time, the search would
+// spend itself on flat stretches whose enclosures hold only rounding errors.
+double TimeBreaks::first_turn(const Code& slope, Registers registers, double from, double to) {
+  const double unit = std::min(to - from, 1.0);
+  const auto flicker = [&](double time) { return kFlicker * std::max(std::abs(time), unit); };
+  from += flicker(from);
+  const bool is_falling = machine_.value_at(slope, registers, from) < 0;
+  std::priority_queue<std::array<double, 3>> open;  // the move, and the ends of the span
+  const auto consider = [&](double early, double late) {
+    if (late - early < flicker(early)) return;
+    const Interval range = machine_.enclose(slope, registers, early, late);
+    const double against = is_falling ? range.high : -range.low;
+    if (against > 0) open.push({against * (late - early), early, late});
+  };
+  consider(from, to);
+  for (int left = kMostLooksForATurn; left > 0 && !open.empty(); --left) {
+    const auto [move, early, late] = open.top();
+    open.pop();
+    if (early >= to) continue;
+    const double middle = early / 2 + late / 2, value = machine_.value_at(slope, registers, middle);
+    if (is_falling ? value > 0 : value < 0) to = std::min(to, middle);
+    consider(early, middle);
+    if (middle < to) consider(middle, late);
+  }
+  return to;
+}
+
 double TimeBreaks::next(Registers registers, double from, double to) {
   for (const Code& code : switches_) to = first_change(code, registers, from, to);
-  for (const Code& code : slopes_) {
-    to = first_change(code, registers, from + kFlicker * std::max(std::abs(from), std::min(to - from, 1.0)), to);
-  }
+  for (const Code& code : slopes_) to = first_turn(code, registers, from, to);
   return to;
 }
 

@@ -20,6 +20,7 @@ class TimeBreaks {
 
  private:
   double first_change(const Code& code, Registers registers, double from, double to);
+  double first_turn(const Code& slope, Registers registers, double from, double to);
 
   IntervalMachine machine_;
   std::vector<Code> inputs_;  // the largest parts that read the time but no species

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from jumpchain.analysis.arrays import Sparse
-from jumpchain.drawing import axes_or_new, literal
 from jumpchain.analysis.labels import Labels
 from jumpchain.analysis.structure import Structure
+from jumpchain.drawing import axes_or_new, literal
 from jumpchain.errors import ModelError
 from jumpchain.inputs import Floats
 

@@ -17,8 +17,8 @@ from jumpchain.analysis.survival import Tables
 from jumpchain.errors import ModelError, SimulationError, listing, unknown_name
 from jumpchain.inputs import Floats, as_finite
 from jumpchain.model import Model
-from jumpchain.request import output_times
 from jumpchain.output import UnknownName
+from jumpchain.request import output_times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

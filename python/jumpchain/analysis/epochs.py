@@ -16,7 +16,7 @@ from jumpchain.errors import ModelError, SimulationError
 from jumpchain.inputs import Floats
 
 _LARGEST_DENSE = 300  # states
-_MOST_EXPLICIT_JUMPS = 30_000  # an explicit method takes a step for every five of the fastest state's jumps
+_MOST_EXPLICIT_JUMPS = 10_000  # an explicit method takes a step for every two of the fastest state's jumps
 _MOST_PIECES_TO_INFINITY = 1000
 
 
@@ -89,12 +89,12 @@ class Epochs:
         is_stiff = fastest * (last - self._now) > _MOST_EXPLICIT_JUMPS
         method = "LSODA" if self._law.size <= _LARGEST_DENSE else "BDF" if is_stiff else "DOP853"
         rtol = float(np.clip(100 * self._tolerance, 1e-12, 1e-5))
-        fine, coarse = (self._steps(stops, method, share * rtol) for share in (1, 100))
+        fine, coarse = (self._steps(stops, method, share * rtol, fastest) for share in (1, 100))
         for law, rough in zip(fine, coarse, strict=True):
             error = max(error, rtol + float(abs(law - rough).sum()))
             yield np.maximum(law, 0), error
 
-    def _steps(self, stops: Floats, method: str, rtol: float) -> Iterator[Floats]:
+    def _steps(self, stops: Floats, method: str, rtol: float, fastest: float) -> Iterator[Floats]:
         start, last = self._now, float(np.nextafter(stops[-1], -math.inf))
 
         def derivative(elapsed: float, law: Floats) -> Floats:
@@ -105,12 +105,14 @@ class Epochs:
             transposed = with_diagonal(moves, -row_sums(moves) - loss).T
             return transposed.toarray() if method == "LSODA" else transposed
 
-        options = {} if method == "DOP853" else {"jac": jacobian}
+        # At the edge of its stability, DOP853 interpolates far worse than its tolerance.
+        options = {"max_step": 2 / fastest if fastest else math.inf} if method == "DOP853" else {"jac": jacobian}
         atol, length = rtol / self._law.size / 10, stops[-1] - start
         solver = getattr(integrate, method)(derivative, 0.0, self._law, length, rtol=rtol, atol=atol, **options)
         for elapsed in stops - start:
             while solver.t < elapsed and length > 1e-100:
-                before, message = solver.t, solver.step()
+                with np.errstate(all="ignore"):
+                    before, message = solver.t, solver.step()
                 if solver.status == "failed" or solver.t == before or not np.isfinite(solver.y).all():
                     raise SimulationError(
                         f"the master equation cannot be integrated past time {start + solver.t:g} "

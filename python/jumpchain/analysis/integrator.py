@@ -19,10 +19,6 @@ _LOOKS_PER_STEP = np.arange(1, 5) / 4  # at the conditions of events
 _SEARCH = np.arange(1, 33) / 32
 
 
-class _RampError(Exception):
-    """LSODA has met a steep ramp. It would keep that Jacobian after leaving the ramp, and take steps that are wrong."""
-
-
 class Curve(NamedTuple):
     counts: Floats
     """Times by species."""
@@ -43,7 +39,7 @@ class Integrator:
         flow, now, y, done = self._flow, start, self._flow.initial(), 0
         rows: list[Floats] = []
         parameters: list[tuple[int, Floats]] = []
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
             # SciPy warns of a failure that it also reports.
             warnings.filterwarnings("ignore", category=integrate.ODEintWarning)
             warnings.filterwarnings("ignore", "lsoda")
@@ -75,14 +71,16 @@ class Integrator:
             return self._step_by_step(y, outputs, length)
         try:
             return (self._step_by_step if self._flow.has_conditions else self._in_one_call)(y, outputs, length)
-        except _RampError:
+        except kernels.MisledError:
+            # LSODA can fail to notice stiffness that starts at rest. And it would keep the Jacobian of a steep ramp
+            # after leaving it, and take steps that are wrong.
             self._method = "Radau"
             return self._step_by_step(y, outputs, length)
 
     def _lsoda_jacobian(self, elapsed: float, y: Floats) -> Floats:
         # Between cohorts the integrator starts afresh so often that no Jacobian grows old.
         if not self._flow.has_cohorts and self._flow.is_on_ramp(elapsed, y):
-            raise _RampError
+            raise kernels.MisledError
         return self._flow.dense_jacobian(elapsed, y)
 
     def _in_one_call(self, y: Floats, outputs: Floats, length: float) -> tuple[float, Floats, Floats]:
@@ -107,7 +105,10 @@ class Integrator:
             options = {"jac": lambda t, at: sparse.csc_array(flow.jacobian(t, at), (y.size, y.size)), **options}
         elif self._method in ("BDF", "Radau", "LSODA"):
             options = {"jac": self._lsoda_jacobian if self._method == "LSODA" else flow.dense_jacobian, **options}
-        solver = getattr(integrate, self._method)(flow.derivative, 0.0, y, length, **options)
+        if self._method == "Radau" and flow.has_cohorts:
+            options["first_step"] = length
+        derivative = self._derivative if self._method == "LSODA" else flow.derivative
+        solver = getattr(integrate, self._method)(derivative, 0.0, y, length, **options)
         rows, done = [np.empty((0, y.size))], 0
         while solver.status == "running":
             message = solver.step()

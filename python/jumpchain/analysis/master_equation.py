@@ -23,7 +23,7 @@ from jumpchain.model import Model
 from jumpchain.request import output_times, prepare
 
 # By default the search gives up within seconds: at so many states, counts stored, or rates evaluated.
-_MOST_STATES, _MOST_COUNTS, _MOST_RATES = 5_000_000, 40_000_000, 40_000_000
+_MOST_STATES, _MOST_COUNTS, _MOST_RATES = 5_000_000, 40_000_000, 20_000_000
 
 
 class MasterEquation:

@@ -5,8 +5,9 @@ The core's cohorts make an error of second order in the step. The step is halved
 """
 
 import heapq
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -67,22 +68,36 @@ def solve_with_sojourns(
     rtol, atol = tolerances
     duration = times[-1] - start
     step = float(np.clip(tables.shortest / 2, duration / 2000, duration / 32))
-    coarse = previous = None
-    parts = 1
+    # Powers of the step in the error. An infinite hazard at age 0 adds one, and so do sojourns shorter than a step.
+    expansions = [(2.0, 3.0)]
+    if 0 < tables.onset < 0.99:
+        expansions.append((1 + tables.onset, 2.0, 2 + tables.onset))
+    if tables.shortest < step:
+        expansions.append((1.0, 2.0))
+    solutions: list[Floats] = []
     while True:
         flow = new_flow()
-        grid = _Grid(flow, tables, times, step, parts)
+        grid = _Grid(flow, tables, times, step, 2 ** len(solutions))
         curve = new_integrator(flow).solve(start, times, grid.limit)
-        best = curve.counts if coarse is None else np.maximum(curve.counts + (curve.counts - coarse) / 3, 0)
-        error = math.inf
-        if previous is not None and parts > 2:
-            scale = np.maximum(best.max(axis=0), 1e-6 * best.max())
-            error = float((abs(best - previous) / (scale + atol / rtol)).max())
+        solutions.append(curve.counts)
+        if len(solutions) < 3:
+            continue
+        scale = np.maximum(curve.counts.max(axis=0), 1e-6 * curve.counts.max()) + atol / rtol
+        pairs = [pair for powers in expansions for pair in _extrapolations(solutions, powers)]
+        errors = [float((abs(fine - coarse) / scale).max(initial=0)) for coarse, fine in pairs]
+        error, (_, best) = min(errors), pairs[int(np.argmin(errors))]
         if error <= rtol:
-            return Curve(best, curve.parameters)
-        if parts > 2 and 2 * grid.steps > _MOST_STEPS:
+            return Curve(np.maximum(best, np.minimum(curve.counts, 0)), curve.parameters)
+        if 2 * grid.steps > _MOST_STEPS or error > rtol * (_MOST_STEPS / grid.steps) ** 4:
             raise SimulationError(
                 f"with sojourn times, {grid.steps:,} steps reach an accuracy of only {error:.1g}, not rtol={rtol:g}; "
-                "raise rtol, or use a shorter time"
+                "raise rtol or use a shorter time, or lower atol if a count must recover from below it"
             )
-        coarse, previous, parts = curve.counts, best, 2 * parts
+
+
+def _extrapolations(solutions: list[Floats], powers: tuple[float, ...]) -> Iterator[list[Floats]]:
+    """The two latest results as they are, and with one power of the step after the other taken out."""
+    yield solutions[-2:]
+    for power in powers[: len(solutions) - 2]:
+        solutions = [fine + (fine - coarse) / (2**power - 1) for coarse, fine in itertools.pairwise(solutions)]
+        yield solutions[-2:]

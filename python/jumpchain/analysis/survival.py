@@ -55,6 +55,8 @@ class Tables:
         """The ages at which a rate of leaving jumps."""
         self.shortest = math.inf
         """The least median sojourn."""
+        self.onset = 1.0
+        """The least power, up to 1, in which the share that has left grows from age 0."""
 
     def __call__(self, sojourn: int, arguments: list[float]) -> kernels.Survival | None:
         species, reactions = self._sojourns[sojourn]
@@ -75,7 +77,7 @@ class Tables:
 
     def _tabulate(self, species: str, race: "_Race", age: Clock) -> kernels.Survival:
         if race.end == 0:
-            return kernels.Survival(np.zeros(1), race.last_exits, True)
+            return kernels.Survival(np.zeros(1), race.last_exits, True, 0)
         youngest = age.kinks[0]
         starts, levels = _quantiles(age, self._tolerance)
         if race.log_survival(starts[-1:])[0] < -1e299 and starts[-1] < race.end:
@@ -94,24 +96,25 @@ class Tables:
             chances = masses * np.exp(np.where((later < race.end) | (starts.size == 1), logs, -np.inf))
             return np.einsum("ik,ikj->ij", chances, weight(later))  # type: ignore[no-any-return]
 
-        times, staying = _refine(
-            lambda at: expected(at, lambda a: np.ones((*a.shape, 1))), span, kinks, self._tolerance
-        )
-        if (
-            youngest == starts[-1] == 0
-            and staying[-1, 0] < 1
-            and (median := times[np.count_nonzero(staying[:-1] > 0.5)])
-        ):
-            self.shortest = min(self.shortest, median)
-        elif span == race.end:
-            self.shortest = min(self.shortest, span)
+        def table(weight: Callable[[Floats], Floats], end: float) -> tuple[Floats, Floats]:
+            return _refine(lambda at: expected(at, weight), end, kinks, self._tolerance, into_tail=starts.size == 1)
+
+        times, staying = table(lambda ages: np.ones((*ages.shape, 1)), span)
+        if starts[-1] == 0:
+            self._note_scales(race, times, staying[:, 0])
         kept = int(np.count_nonzero(staying > _NOBODY)) + 1
         ends = kept < times.size or span == race.end - youngest
         if len(race.clocks) > 1:
             exits = race.exit_chances(np.concatenate([youngest + times, np.linspace(0, starts[-1] + span, 2000)]))
-            times, staying = _refine(lambda at: expected(at, exits), times[:kept][-1], kinks, self._tolerance)
+            times, staying = table(exits, times[:kept][-1])
             kept = times.size
-        return kernels.Survival(times[:kept], staying[:kept], bool(ends))
+        return kernels.Survival(times[:kept], staying[:kept], bool(ends), max(kinks, default=0))
+
+    def _note_scales(self, race: "_Race", ages: Floats, staying: Floats) -> None:
+        self.shortest = min(self.shortest, ages[np.count_nonzero(staying[:-1] > 0.5)])
+        early, later = -race.log_survival(ages[-1] * np.array([1e-9, 1e-8]))
+        if early > 0:
+            self.onset = min(self.onset, round(math.log10(later / early), 3))
 
 
 class _Race:
@@ -153,9 +156,12 @@ class _Race:
 
 
 def _refine(
-    function: Callable[[Floats], Floats], end: float, kinks: list[float], tolerance: float
+    function: Callable[[Floats], Floats], end: float, kinks: list[float], tolerance: float, into_tail: bool = False
 ) -> tuple[Floats, Floats]:
-    """Points from 0 to `end` between which each falling column of `function` is linear, and its values there."""
+    """Points from 0 to `end` between which each falling column of `function` is linear, and its values there.
+
+    With `into_tail`, the tolerance shrinks with the values: the few who stay longest may start an epidemic's next wave.
+    """
     points = np.concatenate([np.linspace(0, end, 65), np.geomspace(1e-12 * end, end, 400), kinks])
     points = np.unique(points[points <= end])
     values = function(points)
@@ -163,7 +169,8 @@ def _refine(
     for _ in range(60):
         middles = (points[cells] + points[cells + 1]) / 2
         found, left, right = function(middles), values[cells], values[cells + 1]
-        is_rough = ((abs(found - (left + right) / 2) > tolerance) | (left - right > _LARGEST_DROP)).any(axis=1)
+        allowed = tolerance * np.maximum(left.max(axis=1, keepdims=True), _NOBODY) ** 0.75 if into_tail else tolerance
+        is_rough = ((abs(found - (left + right) / 2) > allowed) | (left - right > _LARGEST_DROP)).any(axis=1)
         is_rough &= (points[cells] < middles) & (middles < points[cells + 1])
         cells = cells[is_rough]
         if cells.size == 0:
