@@ -172,7 +172,7 @@ def test_mistakes_are_named(mistake, message):
         mistake()
 
 
-@pytest.mark.parametrize("law", ["2 - X", "1 - t", "1/(1 - t)^2"])
+@pytest.mark.parametrize("law", ["2 - X", "1 - t", "sqrt(1 - t)"])
 def test_a_bad_rate_is_an_error(law):
     with pytest.raises(jc.SimulationError, match="time"):
         jc.MasterEquation(with_propensities({"X": 3, "Y": 1}, {"X -> X + Y": law, "Y ->": law}), {"Y": 5}).solve(2)

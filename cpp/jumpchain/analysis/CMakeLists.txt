@@ -5,6 +5,7 @@ target_sources(jumpchain_core PRIVATE
   elimination_plan.cpp
   equations.cpp
   flow.cpp
+  flow_sojourns.cpp
   generator.cpp
   jumps.cpp
   passage_times.cpp

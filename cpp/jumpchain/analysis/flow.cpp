@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "jumpchain/errors.hpp"
-#include "jumpchain/model/distribution.hpp"
 
 namespace jumpchain::analysis {
 namespace {
@@ -15,16 +14,10 @@ constexpr double kLeastProgress = 1e-5;
 constexpr std::int64_t kEvaluationsPerPiece = 100;
 // An explicit method that advances by this share of the fastest decay time per evaluation is at its limit of stability.
 constexpr double kStableStep = 0.15;
-constexpr int kUnaidedEvaluations = 2000;
+constexpr int kUnaidedEvaluations = 50'000;  // LSODA often does a few thousand such, and then recovers
 constexpr int kMostRoundsInAnInstant = 1000;
 // The global error of a solution may be this many times the tolerance of one step.
 constexpr double kErrorGrowth = 1000;
-
-bool reads_time(const Code& code, Slot time) {
-  return code.result == time || std::ranges::any_of(code.program, [&](const Instruction& step) {
-           return step.a == time || step.b == time || step.c == time;
-         });
-}
 
 }  // namespace
 
@@ -38,31 +31,11 @@ Flow::Flow(const Network& model, Setting setting, Tolerances tolerances, Tabulat
       now_(timeline_.first_moment()),
       piece_start_(timeline_.setting().start),
       piece_last_(piece_start_),
+      unaided_since_(piece_start_),
       progress_time_(piece_start_) {
   const Registers x = now_.x();
   for (const Slot slot : equations_.variables) initial_.push_back(x[slot]);
-  for (std::size_t index = 0; index < network_.sojourns.size(); ++index) {
-    const Sojourn& sojourn = network_.sojourns[index];
-    for (const Sojourn::Exit& exit : sojourn.exits) {
-      if (!reads_time(exit.duration.first, network_.time) && !reads_time(exit.duration.second, network_.time)) continue;
-      throw ModelError(
-          "the distribution of " + network_.describe(exit.reaction) + " changes continuously with time, which " +
-          "mean_field cannot follow; change it in steps, by a step schedule or by events, or use simulate");
-    }
-    const std::vector<double>& arguments = arguments_.emplace_back(arguments_of(sojourn, false));
-    std::optional<Cohorts>& cohorts = cohorts_.emplace_back();
-    if (Cohorts::Table table = tabulate_(index, arguments)) {
-      cohorts.emplace(sojourn.exits.size()).arrivals = std::move(table);
-      cohorts->add(piece_start_, x[sojourn.species], tabulate_(index, arguments_of(sojourn, true)));
-    } else {
-      for (std::size_t exit = 0; exit < sojourn.exits.size(); ++exit)
-        x[equations_.stays[index].hazards[exit]] = arguments[2 * exit];
-    }
-  }
-}
-
-bool Flow::has_cohorts() const {
-  return std::ranges::any_of(cohorts_, [](const auto& cohorts) { return cohorts.has_value(); });
+  start_sojourns();
 }
 
 Registers Flow::load(double elapsed, Values y) {
@@ -105,7 +78,7 @@ void Flow::jacobian(double elapsed, Values y, std::span<double> entries) {
   execute(equations_.partials.program, x);
   std::ranges::fill(entries, 0);
   unaided_ = 0;
-  unaided_since_ = elapsed;
+  unaided_since_ = piece_start_ + elapsed;
   const Slot* result = equations_.partials.results.data();
   const std::int32_t* place = equations_.places.data();
   for (std::size_t flux = 0; flux < equations_.partials_by.size(); ++flux) {
@@ -171,7 +144,7 @@ void Flow::observe(double elapsed, Values y, std::span<double> counts) {
 
 bool Flow::is_held_back(double elapsed, Values y) {
   if (++unaided_ < kUnaidedEvaluations) return false;
-  const double step = (elapsed - unaided_since_) / kUnaidedEvaluations;
+  const double step = (piece_start_ + elapsed - unaided_since_) / kUnaidedEvaluations;
   std::vector<double> entries(equations_.rows.size());
   jacobian(elapsed, y, entries);
   for (std::int32_t column = 0; column < std::ssize(y); ++column) {
@@ -223,8 +196,6 @@ void Flow::begin(double end) {
   const Registers x = now_.x();
   piece_last_ = IntervalMachine::next_down(end);
   x[equations_.step_start] = piece_start_;
-  unaided_ = 0;
-  unaided_since_ = 0;
   for (std::size_t index = 0; index < cohorts_.size(); ++index) {
     std::optional<Cohorts>& cohorts = cohorts_[index];
     if (!cohorts) continue;
@@ -293,53 +264,6 @@ void Flow::run_events() {
       const double count = x[network_.sojourns[index].species];
       if (auto& cohorts = cohorts_[index]; cohorts && count != before[index]) cohorts->match(piece_start_, count);
     }
-  }
-}
-
-std::vector<double> Flow::arguments_of(const Sojourn& sojourn, bool with_age) {
-  std::vector<double> arguments;
-  const auto add = [&](const Distribution& distribution) {
-    arguments.push_back(evaluate(distribution.first, now_.x()));
-    arguments.push_back(evaluate(distribution.second, now_.x()));
-  };
-  for (const Sojourn::Exit& exit : sojourn.exits) add(exit.duration);
-  if (with_age && sojourn.initial_age) add(*sojourn.initial_age);
-  return arguments;
-}
-
-// A clock is drawn on arrival, so new arguments apply only to those who come later.
-void Flow::renew_tables() {
-  for (std::size_t index = 0; index < cohorts_.size(); ++index) {
-    std::optional<Cohorts>& cohorts = cohorts_[index];
-    std::vector<double> arguments = arguments_of(network_.sojourns[index], false);
-    if (!cohorts || arguments == arguments_[index]) continue;
-    for (const Sojourn::Exit& exit : network_.sojourns[index].exits) {
-      const Duration duration(exit.duration, now_.x());
-      if (duration.fault() != nullptr)
-        fail(network_.describe(exit.reaction) + " has " + duration.describe() + ", but " + duration.fault());
-    }
-    cohorts->arrivals = tabulate_(index, arguments_[index] = std::move(arguments));
-  }
-}
-
-void Flow::depart() {
-  const Registers x = now_.x();
-  std::vector<double> arriving(network_.species_count, 0);
-  for (std::size_t index = 0; index < cohorts_.size(); ++index) {
-    const Sojourn& sojourn = network_.sojourns[index];
-    std::vector<double> leaving(sojourn.exits.size(), 0);
-    if (auto& cohorts = cohorts_[index]) cohorts->depart(piece_start_, leaving);
-    for (std::size_t exit = 0; exit < leaving.size(); ++exit) {
-      x[sojourn.species] = std::max(x[sojourn.species] - leaving[exit], 0.0);
-      for (const Amount& product : network_.products[sojourn.exits[exit].reaction])
-        arriving[product.species] += product.count * leaving[exit];
-    }
-  }
-  for (Slot species = 0; species < arriving.size(); ++species)
-    x[species] += model_.is_fixed[species] ? 0 : arriving[species];
-  for (std::size_t index = 0; index < cohorts_.size(); ++index) {
-    if (auto& cohorts = cohorts_[index])
-      cohorts->add(piece_start_, arriving[network_.sojourns[index].species], cohorts->arrivals);
   }
 }
 

@@ -52,6 +52,7 @@ class Flow {
   void watch_progress(double time, std::int64_t work);
   void note_crossings();
   void run_events();
+  void start_sojourns();
   void renew_tables();
   std::vector<double> arguments_of(const Sojourn& sojourn, bool with_age);
   void depart();
@@ -68,7 +69,7 @@ class Flow {
   std::vector<std::vector<double>> arguments_;   // by sojourn: those of its present table
   std::vector<double> signs_;                    // `watched` when the piece began
   double piece_start_, piece_last_;
-  double unaided_since_ = 0;  // the elapsed time from which `unaided_` counts evaluations without a Jacobian
+  double unaided_since_;  // the time from which `unaided_` counts evaluations without a Jacobian
   int unaided_ = 0;
   double progress_time_;
   std::int64_t work_ = 0;  // since `progress_time_`

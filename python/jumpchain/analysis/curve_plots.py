@@ -89,8 +89,14 @@ def plot_law(law: "Law", given: Sequence[Any], time: float | None, ax: "Axes | N
             kept = np.append(np.diff(edges) > 1e-9 * width, True)
             edges, steps = edges[kept], steps[kept[:-1]]
         if points.size:
-            usual = {"fill": not is_overlay, "alpha": 0.9 if len(names) == 1 else 0.6, "label": legend_label(name)}
-            ax.stairs(steps, edges, **usual | ({"color": "0.1"} if is_overlay and len(names) == 1 else {}) | style)
+            usual: dict[str, Any] = {
+                "fill": not is_overlay,
+                "alpha": 0.9 if len(names) == 1 else 0.6,
+                "label": legend_label(name),
+            }
+            if is_overlay and len(names) == 1:
+                usual["color"] = "0.1"
+            ax.stairs(steps, edges, **usual | style)
     if set(names) <= set(law.species) and ax.get_xscale() == "linear":
         ax.locator_params(axis="x", integer=True)
     when = "at the end" if np.isinf(law.times[row]) else f"at time {law.times[row]:g}"

@@ -69,7 +69,7 @@ def solve_with_sojourns(
     duration = times[-1] - start
     step = float(np.clip(tables.shortest / 2, duration / 2000, duration / 32))
     # Powers of the step in the error. An infinite hazard at age 0 adds one, and so do sojourns shorter than a step.
-    expansions = [(2.0, 3.0)]
+    expansions: list[tuple[float, ...]] = [(2.0, 3.0)]
     if 0 < tables.onset < 0.99:
         expansions.append((1 + tables.onset, 2.0, 2 + tables.onset))
     if tables.shortest < step:
