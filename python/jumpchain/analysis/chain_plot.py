@@ -104,9 +104,11 @@ def _layout(linked: Any) -> Floats:
     size = len(linked)
     distances = csgraph.shortest_path(linked.astype(float), directed=False, unweighted=True)
     distances[np.isinf(distances)] = distances[np.isfinite(distances)].max() + 1
-    angles = np.pi - 2 * np.pi * np.arange(size) / size
+    is_line = size > 3 and distances.max() == size - 1
+    ranks = np.argsort(np.argsort(distances[distances.max(axis=1).argmax()])) if is_line else np.arange(size)
+    angles = np.pi - 2 * np.pi * ranks / size
     circle: Floats = np.column_stack([np.cos(angles), np.sin(angles)])
-    if distances.max() <= 1 or (size > 3 and distances.max() == size - 1):  # complete, or a line too long to read
+    if distances.max() <= 1 or is_line:  # a straight line would leave little room for names
         circle *= max(size / 5.5, 0.8)
         return circle
     centring = np.eye(size) - 1 / size

@@ -55,10 +55,7 @@ def plot_mean_field(field: "MeanField", given: Sequence[Any], ax: "Axes | None",
     ax.set_xlabel(ax.get_xlabel() or "time")
     ax.set_ylabel(ax.get_ylabel() or ("count" if set(names) <= set(field.species) else "value"))
     ax.set_xmargin(0)
-    earlier = ax.get_legend()
-    show_legend(ax, note or (earlier.get_title().get_text() if earlier else None))
-    if (legend := ax.get_legend()) is not None:
-        legend.get_title().set_fontsize("small")
+    show_legend(ax, note)
     return ax
 
 
