@@ -107,6 +107,13 @@ def test_a_clock_that_stands_still():
         jc.simulate(model, [2], method="tau-leap")
 
 
+@each_method
+def test_an_event_that_fires_at_every_instant(method):
+    model = jc.Model({"X": 0}, parameters={"last": 1}, events=[jc.Event(when="t > last", set={"last": "t"})])
+    with pytest.raises(jc.SimulationError, match="clock stands still"):
+        jc.simulate(model, [2], method=method)
+
+
 def test_firings_too_many_to_count():
     model = mass_action({"A": 10**15, "B": 10**15}, {"A -> B": 1, "B -> A": 1})
     assert jc.simulate(model, [20], method="tau-leap").counts.sum() == 2 * 10**15

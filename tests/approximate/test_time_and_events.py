@@ -97,6 +97,12 @@ def test_a_run_to_infinity_ends_when_a_timed_rate_has(method):
 
 
 @each_method
+def test_a_run_to_infinity_ends_when_a_timed_rate_has_died_away(method):
+    model = with_propensities({"X": 0}, {"-> X": "500*t^2*exp(-t)"})
+    assert_mean(run(model, [np.inf], method, 40)["X"], 1000)
+
+
+@each_method
 def test_resuming(method):
     events = [jc.Event(at=1, set={"p": 3000, "Doses": "Doses + 1"})]
     model = with_propensities({"X": 0, "Doses": 0}, {"-> X": "p"}, parameters={"p": 1000}, events=events)

@@ -63,8 +63,8 @@ LeapLayout::LeapLayout(const Network& its_network, const Extras& extras) : Sheet
   }
   most_firings = 0x1p51 / largest_change;
   // The paper's 10 and 100, raised for a large network, where a leap costs in proportion to the reactions.
-  fewest_firings = std::max(10.0, static_cast<double>(count) / 16);
-  exact_steps = std::max<std::int64_t>(100, static_cast<std::int64_t>(count));
+  fewest_firings = std::max(10.0, static_cast<double>(count) / 4);
+  exact_steps = count <= 40 ? 100 : 8 * static_cast<std::int64_t>(count);
 
   Compiler compiler = network.compiler;
   compiler.image = std::move(image);

@@ -70,7 +70,7 @@ class LeapRun final : public SheetRun {
     course.stream = sheet_.streams.get(lane);
     exact_->borrow(course, leaps_.exact_steps);
     sheet_.streams.put(lane, course.stream);
-    course.x[leaps_.patience] -= 100;
+    course.x[leaps_.patience] -= static_cast<double>(leaps_.exact_steps);
     forget(course.x);
     attend(lane);
   }
@@ -103,7 +103,7 @@ class LeapRun final : public SheetRun {
   bool find_factors_in_use(Registers x) {
     is_in_use_.assign(network_.timed.size(), false);
     for (const std::uint32_t reaction : network_.timed_reactions) {
-      if (x[leaps_.rates + reaction] > 0 || (!network_.is_off(reaction, x) && network_.state_factor(reaction, x) != 0))
+      if (x[leaps_.rates + reaction] > 0 || !network_.is_dormant(reaction, x))
         is_in_use_[network_.laws[reaction].timed] = true;
     }
     return std::ranges::all_of(is_in_use_, std::identity{}) &&

@@ -13,7 +13,7 @@ constexpr std::size_t kMostSheetRows = 65536;  // 16 MB
 // A step of all lanes costs about as much as this many steps of a run on its own.
 constexpr int kBreakEven = 5;
 // A run is stalled if this many steps are, on average, within a few roundings of zero.
-constexpr double kPatience = 0x1p21;
+constexpr double kStepsPerCheck = 0x1p21;
 constexpr double kLeastStep = 0x1p-50;
 
 std::uint32_t greatest_of(const Network& network, Registers x, Slot first_row) {
@@ -97,7 +97,7 @@ void SheetRun::begin(int lane, std::uint64_t job) {
   Course& course = *courses_[lane];
   course.begin(job);
   sheet_.streams.put(lane, course.stream);
-  course.x[layout_.patience] = kPatience;
+  course.x[layout_.patience] = kStepsPerCheck;
   course.x[layout_.checked_at] = course.now();
   forget(course.x);
   live_ |= only(lane);
@@ -111,6 +111,7 @@ void SheetRun::attend(int lane) {
   if (plan_.first_counter != kNone) check_counters(x);
   if (!course.is_over() && (now >= course.horizon() || (plan_.alarm && evaluate(*plan_.alarm, x) != 0))) {
     if (course.arrive(now)) forget(x);
+    x[layout_.patience] -= 64;  // an arrival is slow, and takes no step in a run at rest
   }
   if (!course.is_over() && now >= course.next_output()) course.record_before(IntervalMachine::next_up(now));
   if (course.is_over()) {
@@ -151,9 +152,11 @@ double SheetRun::next_arrival(const Course& course, double until) const {
 void SheetRun::rest(int lane) {
   Course& course = enter(lane);
   const double until = next_arrival(course, course.horizon());
-  const double last = std::min({until, worker_.request.times.back(), std::numeric_limits<double>::max()});
+  // As for the exact methods, an endless run does not go on to where t^2 exp(-t) is infinity times zero.
+  const double asked = worker_.request.times.back();
+  const double last = std::min(until, asked < kInfinity ? asked : std::max(1e18, 2 * course.now()));
   for (const std::uint32_t reaction : network_.timed_reactions) {
-    if (network_.is_off(reaction, course.x) || network_.state_factor(reaction, course.x) == 0) continue;
+    if (network_.is_dormant(reaction, course.x)) continue;
     const Code& factor = network_.timed[network_.laws[reaction].timed].code;
     const Interval range = worker_.intervals.enclose(factor, course.x, course.now(), IntervalMachine::next_down(last));
     if (range.maybe_nan || range.low != 0 || range.high != 0) return;
@@ -179,13 +182,14 @@ void SheetRun::refuse_overflows(LaneMask lanes) {
 void SheetRun::check_progress(Registers x) const {
   const double now = x[network_.time];
   const double elapsed = now - std::exchange(x[layout_.checked_at], now);
-  x[layout_.patience] = kPatience;
-  if (elapsed > kPatience * kLeastStep * std::abs(now)) return;
-  const std::uint32_t fastest = greatest_of(network_, x, layout_.rates);
-  throw SimulationError("the clock stands still: " + show(kPatience) + " steps took " + show(elapsed) +
-                        " time units, led by " + network_.describe(fastest) + " " + network_.situation(x, fastest) +
-                        "; the model explodes or a rate has no finite bound here, so end such runs with `stop` or "
-                        "`max_events`");
+  x[layout_.patience] = kStepsPerCheck;
+  if (elapsed > kStepsPerCheck * kLeastStep * std::abs(now)) return;
+  const std::uint32_t fastest = network_.laws.empty() ? kNone : greatest_of(network_, x, layout_.rates);
+  const std::string leader = fastest == kNone ? "" : ", led by " + network_.describe(fastest) + ",";
+  throw SimulationError("the clock stands still: very many steps took " + show(elapsed) + " time units" + leader + " " +
+                        network_.situation(x, fastest) +
+                        "; the model explodes, a rate has no finite bound here or an event fires at every instant, so "
+                        "end such runs with `stop` or `max_events`");
 }
 
 // The margin leaves room for the exact steps that may follow.
