@@ -135,6 +135,12 @@ def test_a_run_that_stops_at_an_output_time_counts_there():
     assert jc.summarize(model, [0, 1, math.inf], runs=3, stop="X == 9").stopped.tolist() == [0, 0, 0]
 
 
+def test_values_that_read_the_time_agree_after_a_stop():
+    summary, result = both(decay(2, derived={"clock": "t"}), [1, 50], runs=40, stop="X == 0")
+    np.testing.assert_array_equal(result["clock"], np.minimum(result.times, result.stop_time[:, None]))
+    np.testing.assert_allclose(summary.mean("clock"), result["clock"].mean(axis=0), rtol=1e-14)
+
+
 def test_capped_runs_are_counted_with_one_warning():
     with pytest.warns(RuntimeWarning, match="max_events") as caught:
         summary, result = both(decay(10), [1], runs=400, max_events=6)
