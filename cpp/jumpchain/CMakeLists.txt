@@ -39,6 +39,7 @@ add_library(
   run/exact_sum.cpp
   run/lane_run.cpp
   run/leap_run.cpp
+  run/particle_jumps.cpp
   run/path.cpp
   run/plan.cpp
   run/sheet_run.cpp

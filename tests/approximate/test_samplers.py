@@ -7,7 +7,7 @@ from scipy import stats
 import jumpchain as jc
 from support import assert_distribution, assert_mean, assert_proportion, decay, mass_action
 
-SEARCH, REJECTION = 10, 2**21  # the means at which one algorithm gives way to the next
+SEARCH, REJECTION = 8, 2**21  # the means at which one algorithm gives way to the next
 DRAWS = 200_000
 
 
@@ -46,12 +46,12 @@ def test_poisson_with_a_huge_mean(mean):
     [
         (1, 0.3),
         (7, 0.9),
-        (19, 0.5),
-        (21, 0.5),
-        (100, 0.099),
-        (100, 0.101),
-        (100, 0.899),
-        (100, 0.901),
+        (15, 0.5),
+        (17, 0.5),
+        (100, 0.079),
+        (100, 0.081),
+        (100, 0.919),
+        (100, 0.921),
         (5000, 0.4),
         (10**7, 0.2097),
         (10**7, 0.2098),

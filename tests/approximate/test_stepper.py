@@ -42,6 +42,23 @@ def test_calls_draw_afresh_and_the_seed_repeats_them(method):
     assert len(np.unique(np.concatenate([first, calls(seed=2), calls(), calls()]), axis=0)) == 12
 
 
+@pytest.mark.parametrize("law", ["Z", "(1 + sin(t))*S", "Z*exp(1000*t)"], ids=["plain", "timed", "off and NaN"])
+def test_the_short_path_for_plain_particles_gives_the_same_numbers(law):
+    """Counting firings rules that path out, and so does a handful of particles."""
+    laws = {"S + I -> 2 I": "2*S*I/(S + I)", "I ->": "I", "-> I" if "S" in law else "Z ->": law}
+    model = with_propensities(dict.fromkeys("SIZ", 0), laws)
+    counts = np.floor(10 ** np.random.default_rng(1).uniform(-1, 8, (3, 300))) * [[1], [1], [0]]
+
+    def run(particles, **keywords):
+        initial = dict(zip("SIZ", counts[:, :particles], strict=True))
+        return jc.simulate(model, [3.05], start=2, seed=1, initial=initial, method=jc.SingleJump(0.1), **keywords)
+
+    short, long = run(300), run(300, firings=True)
+    assert (short.counts == long.counts).all()
+    assert (short.events == long.events).all()
+    assert (short.counts[:3] == run(3).counts).all()
+
+
 def test_many_small_calls_are_independent():
     step = jc.stepper(mass_action({"X": 0}, {"-> X": 5}), 1, method="single-jump", seed=1)
     draws = np.array([step([0], 0)[0] for _ in range(5000)])
@@ -107,6 +124,7 @@ def test_a_fixed_species_keeps_its_fraction():
         (4, 0, "shape"),
         ([[1, 2, 3], [1, 2]], 0, "regular array"),
         ([[1, 2, 3], [1, -2, 3]], 0, "particle 1: .*'I' is -2"),
+        ([[1, 2, 3]] * 999 + [[1, 2, 0.5]], 0, "particle 999: .*'R' is 0.5"),
         ([1, 2, 2.5], 0, "'R' is 2.5"),
         ([1, np.nan, 3], 0, "NaN"),
         ([2**53 + 1, 0, 0], 0, r"2\^53"),
@@ -123,7 +141,7 @@ def test_a_bad_call(method, x, t, message):
 def test_a_bad_rate_names_its_particle():
     step = jc.stepper(with_propensities({"X": 0}, {"-> X": "2 - X"}), 1, method="single-jump")
     with pytest.raises(jc.SimulationError, match=r"^particle 17: the rate .* negative"):
-        step(np.where(np.arange(50)[:, None] == 17, 3, 0), 0)
+        step(np.where(np.arange(5000)[:, None] == 17, 3, 0), 0)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@
 namespace jumpchain {
 
 // The means at which sequential search gives way to an expansion of the quantile, and that to transformed rejection.
-inline constexpr double kLeastExpandedMean = 10;
+inline constexpr double kLeastExpandedMean = 8;
 inline constexpr double kLeastRejectionMean = 0x1p21;
 
 // Arrays of `count` entries. The uniforms are as `Stream` gives them.

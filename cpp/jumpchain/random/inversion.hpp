@@ -6,7 +6,7 @@
 namespace jumpchain {
 inline namespace JUMPCHAIN_ISA {
 
-inline constexpr int kLongestSearch = 48;  // a mean below 10 has a chance under 1e-17 of going further
+inline constexpr int kLongestSearch = 48;  // a mean below 8 has a chance under 1e-20 of going further
 
 struct Reciprocals {
   double of[kLongestSearch + 1] = {};

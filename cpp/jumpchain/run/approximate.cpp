@@ -4,6 +4,7 @@
 
 #include "jumpchain/errors.hpp"
 #include "jumpchain/methods/single_jump.hpp"
+#include "jumpchain/run/particle_jumps.hpp"
 #include "jumpchain/run/sheet_run.hpp"
 
 namespace jumpchain {
@@ -49,6 +50,14 @@ void check_approximate(const Plan& plan, const Request& request) {
   }
 }
 
-void run_single_jump(Worker& worker) { SheetRun::run_all<SingleJumpRun>(worker); }
+void run_single_jump(Worker& worker) {
+  SingleJumpRun alone(worker, 1);
+  if (alone.seats_worth_filling() == kLanes && are_plain_particles(worker.plan, worker.request)) {
+    jump_particles(worker, worker.plan.tables<Planned<SingleJumpLayout>>(),
+                   [&](std::uint64_t job) { alone.run_one(job); });
+  } else {
+    SheetRun::run_all(worker, alone);
+  }
+}
 
 }  // namespace jumpchain

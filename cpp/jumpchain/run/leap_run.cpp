@@ -129,11 +129,16 @@ class LeapRun final : public SheetRun {
   std::vector<bool> is_in_use_;  // by timed factor
 };
 
+template <class Exact>
+void leap_with(Worker& worker) {
+  LeapRun<Exact> alone(worker, 1);
+  SheetRun::run_all(worker, alone);
+}
+
 }  // namespace
 
 void run_tau_leap(Worker& worker) {
-  SmallDirect::suits(worker.plan.network) ? SheetRun::run_all<LeapRun<SmallDirect>>(worker)
-                                          : SheetRun::run_all<LeapRun<Factored>>(worker);
+  SmallDirect::suits(worker.plan.network) ? leap_with<SmallDirect>(worker) : leap_with<Factored>(worker);
 }
 
 }  // namespace jumpchain

@@ -12,9 +12,7 @@ namespace {
 constexpr std::size_t kMostSheetRows = 65536;  // 16 MB
 // A step of all lanes costs about as much as this many steps of a run on its own.
 constexpr int kBreakEven = 5;
-// A run is stalled if this many steps are, on average, within a few roundings of zero.
-constexpr double kStepsPerCheck = 0x1p21;
-constexpr double kLeastStep = 0x1p-50;
+constexpr double kLeastStep = 0x1p-50;  // relative to the time
 
 std::uint32_t greatest_of(const Network& network, Registers x, Slot first_row) {
   std::uint32_t found = 0;
@@ -46,10 +44,17 @@ int SheetRun::seats_worth_filling() const {
   return static_cast<int>(std::min<std::uint64_t>(share, kLanes));
 }
 
+void SheetRun::run_one(std::uint64_t job) {
+  has_jobs_ = false;
+  add_seats(1);
+  begin(0, job);
+  run_while_more_than(0, 1);
+}
+
 void SheetRun::run_side_by_side(int seats, SheetRun& alone) {
   run_while_more_than(kBreakEven, seats);
   alone.has_jobs_ = false;
-  alone.run_while_more_than(0, 1);
+  alone.add_seats(1);
   for_each(live_, [&](int lane) {
     Course& course = *alone.courses_[0];
     for (Slot slot = 0; slot < layout_.image.size(); ++slot) course.x[slot] = courses_[lane]->x[slot];
@@ -60,11 +65,15 @@ void SheetRun::run_side_by_side(int seats, SheetRun& alone) {
   });
 }
 
-void SheetRun::run_while_more_than(int fewest, int seats) {
+void SheetRun::add_seats(int seats) {
   for (auto lane = static_cast<int>(courses_.size()); lane < seats; ++lane) {
     const Registers x{sheet_.first + lane, static_cast<std::size_t>(sheet_.width)};
     courses_.push_back(std::make_unique<Course>(worker_, lane, x));
   }
+}
+
+void SheetRun::run_while_more_than(int fewest, int seats) {
+  add_seats(seats);
   const LaneMask seated = ~LaneMask{0} >> (kLanes - seats);
   const std::int64_t cost = (4 + std::ssize(layout_.image) / 16) * (sheet_.width == 1 ? 1 : kBreakEven);
   for (;;) {

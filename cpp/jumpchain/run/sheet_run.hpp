@@ -18,6 +18,9 @@ struct Planned : Layout {
 
 class SheetRun {
  public:
+  // A run is stalled if this many steps are, on average, within a few roundings of zero.
+  static constexpr double kStepsPerCheck = 0x1p21;
+
   SheetRun(Worker& worker, const SheetLayout& layout, int width);
   SheetRun(const SheetRun&) = delete;
   SheetRun& operator=(const SheetRun&) = delete;
@@ -25,11 +28,14 @@ class SheetRun {
 
   // Runs the worker's jobs: side by side while enough are left, and otherwise one at a time.
   template <class Run>
-  static void run_all(Worker& worker) {
-    Run alone(worker, 1);
+  static void run_all(Worker& worker, Run& alone) {
     if (const int seats = alone.seats_worth_filling(); seats > 0) Run(worker, kLanes).run_side_by_side(seats, alone);
     alone.run_while_more_than(0, 1);
   }
+
+  void run_one(std::uint64_t job);
+  // How many runs to advance side by side, or 0 if that would not pay.
+  int seats_worth_filling() const;
 
  protected:
   template <class F>
@@ -59,7 +65,7 @@ class SheetRun {
   // Called when the lane's run is new, or has met an event or a knot.
   virtual void forget(Registers /*x*/) {}
 
-  int seats_worth_filling() const;
+  void add_seats(int seats);
   void run_side_by_side(int seats, SheetRun& alone);
   void run_while_more_than(int fewest, int seats);
   void begin(int lane, std::uint64_t job);
