@@ -73,7 +73,7 @@ struct Marks {
 
 // The `index`th output of SplitMix64 (Steele, Lea & Flood, OOPSLA 2014), seeded with the bits of a uniform.
 JUMPCHAIN_INLINE Vector spawned_uniform(Vector seed, std::uint64_t index) {
-  Words word = to_bits(seed) + index * 0x9E3779B97F4A7C15ULL;
+  Words word = to_bits(seed) + index * std::uint64_t{0x9E3779B97F4A7C15};
   word = (word ^ (word >> 30)) * 0xBF58476D1CE4E5B9ULL;
   word = (word ^ (word >> 27)) * 0x94D049BB133111EBULL;
   return from_bits(((word ^ (word >> 31)) >> 12) | to_bits(1.0)) - kUniformOffset;
