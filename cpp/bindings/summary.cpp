@@ -15,12 +15,12 @@ void for_each_index(std::size_t count, Visit visit) {
   }
 }
 
-void fill(Tallies& tallies, const Plan& plan, const py::tuple& fields,
+void fill(Tallies& tallies, const Plan& plan, const Plan* without_values, const py::tuple& fields,
           py::array_t<std::uint64_t, py::array::c_style> totals, const py::object& report) {
   const BoundRequest request(fields);
   const std::span view(totals.mutable_data(), totals.size());
   const py::gil_scoped_release released;
-  summarize(plan, request, tallies, view, monitor_for(report));
+  summarize(plan, without_values, request, tallies, view, monitor_for(report));
 }
 
 py::bytes packed(const Tallies& tallies) {

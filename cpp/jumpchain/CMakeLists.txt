@@ -36,6 +36,7 @@ add_library(
   run/approximate.cpp
   run/array_sink.cpp
   run/course.cpp
+  run/deriver.cpp
   run/exact_sum.cpp
   run/lane_run.cpp
   run/leap_run.cpp

@@ -13,7 +13,7 @@ import jumpchain
 from jumpchain.errors import ModelError, SimulationError
 from jumpchain.model import Model
 from jumpchain.request import Call, PlanOptions, Request, plan_for
-from jumpchain.summary import empty_tallies, firings_in
+from jumpchain.summary import empty_tallies, fill_tallies, firings_in
 
 _MOST_MODELS_KEPT = 4
 
@@ -98,7 +98,8 @@ def _run(chunk: Chunk, model: Model) -> Done:
     if not chunk.summarizes:
         arrays = plan.run(request, go_on)
         return Done(arrays, float(arrays[4].sum(dtype=float)), time.perf_counter() - began)
-    tallies, totals = empty_tallies(request, Call(model, chunk.options, request, (), {}).columns)
-    tallies.fill(plan, request, totals, go_on)
+    call = Call(model, chunk.options, request, (), {})
+    tallies, totals = empty_tallies(request, call.columns)
+    fill_tallies(call, tallies, totals, go_on)
     seconds = time.perf_counter() - began
     return Done((tallies.packed(), totals), float(firings_in(totals).sum()), seconds)

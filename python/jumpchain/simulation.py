@@ -16,7 +16,7 @@ from jumpchain.path import Path
 from jumpchain.request import Call, plan_for, prepare
 from jumpchain.result import Result
 from jumpchain.seeds import SeedLike
-from jumpchain.summary import CAPPED, Summary, empty_tallies
+from jumpchain.summary import CAPPED, Summary, empty_tallies, fill_tallies
 from jumpchain.watch import Watch
 
 if TYPE_CHECKING:
@@ -137,12 +137,12 @@ def summarize(
         firings=firings,
         threads=1 if threads is None and executor is not None else threads,
     )
-    plan = plan_for(call.model, call.options)
+    plan_for(call.model, call.options)  # refuses a bad stop rule before anything is sent
     tallies, totals = empty_tallies(call.request, call.columns)
     with Watch(call, progress) as report:
         _try_doubtful_start(call)
         if executor is None:
-            tallies.fill(plan, call.request, totals, report)
+            fill_tallies(call, tallies, totals, report)
         else:
             from jumpchain.chunks import gather_tallies
 

@@ -12,7 +12,8 @@ from jumpchain.errors import ModelError, listing, unknown_name
 from jumpchain.inputs import Counts, Floats, as_array, as_whole
 from jumpchain.memory import available_bytes, require_room
 from jumpchain.output import Arrays, Ensemble, Origin, UnknownName, checked, texts
-from jumpchain.request import Call, Request
+from jumpchain.request import Call, Request, plan_for
+from jumpchain.watch import Report
 
 if TYPE_CHECKING:
     import pandas
@@ -38,6 +39,13 @@ def empty_tallies(request: Request, columns: int) -> tuple[_core.Tallies, Totals
     )
     most_bytes = available_bytes() * 3 // 4 if points * columns * times > 5000 else 2**62
     return _core.Tallies(points * columns * times, most_bytes), np.zeros((points, times + 3), np.uint64)
+
+
+def fill_tallies(call: Call, tallies: _core.Tallies, totals: Totals, report: Report) -> None:
+    model, options = call.model, call.options
+    can_defer = options.values and options.counts == model.species and model._network.counts_determine_values()
+    without_values = plan_for(model, options._replace(values=())) if can_defer else None
+    tallies.fill(plan_for(model, options), without_values, call.request, totals, report)
 
 
 def firings_in(totals: Totals) -> Floats:

@@ -141,6 +141,18 @@ def test_values_that_read_the_time_agree_after_a_stop():
     np.testing.assert_allclose(summary.mean("clock"), result["clock"].mean(axis=0), rtol=1e-14)
 
 
+@pytest.mark.parametrize("method", ["direct", "next-reaction", "tau-leap"])
+def test_values_computed_after_a_run_equal_those_computed_during_it(method):
+    derived = {"a": "k*X + exp(-X/k)*F", "b": "if(X > 9, sin(a), a^k)/Y", "same": "X", "constant": "2*k"}
+    reactions = [jc.Reaction("X -> Y", rate="k")]
+    model = jc.Model({"X": 20, "Y": 0, "F": 0.5}, reactions, {"k": 1}, derived, fixed=["F"])
+    settings = {"runs": 9, "seed": 1, "method": method, "parameters": {"k": np.linspace(0.5, 2, 20)}}
+    # Without every species in the record, values must be computed on the way.
+    after, during = (jc.summarize(model, 2, record=record, **settings) for record in (None, [*derived, "F"]))
+    for name in during.names:
+        np.testing.assert_array_equal(after.quantile(name, LEVELS), during.quantile(name, LEVELS))
+
+
 def test_capped_runs_are_counted_with_one_warning():
     with pytest.warns(RuntimeWarning, match="max_events") as caught:
         summary, result = both(decay(10), [1], runs=400, max_events=6)

@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <bit>
 #include <iterator>
+#include <optional>
 #include <utility>
 
+#include "jumpchain/run/deriver.hpp"
 #include "jumpchain/run/inbox.hpp"
 #include "jumpchain/run/simulate.hpp"
 
@@ -47,13 +49,15 @@ std::size_t cells_of_point(const Plan& plan, const Request& request) {
 
 class SummarySink final : public Sink {
  public:
-  SummarySink(const Plan& plan, const Request& request, Shared& shared)
+  SummarySink(const Plan& plan, const Request& request, Shared& shared, bool derives)
       : plan_(plan),
         request_(request),
         shared_(shared),
         times_(request.times.size()),
         list_length_(
-            std::clamp<std::size_t>(std::bit_floor(kListedValues / (cells_of_point(plan, request) + 1)), 256, 4096)) {}
+            std::clamp<std::size_t>(std::bit_floor(kListedValues / (cells_of_point(plan, request) + 1)), 256, 4096)) {
+    if (derives) deriver_.emplace(plan, request);
+  }
 
   Rows open(int index, std::uint64_t job) override {
     if (index >= std::ssize(seats_)) seats_.resize(index + 1);
@@ -68,6 +72,7 @@ class SummarySink final : public Sink {
   void close(int index, std::uint64_t /*job*/, const Outcome& outcome) override {
     Seat& seat = seats_[index];
     Batch& batch = batch_for(seat.point);
+    if (deriver_) deriver_->derive(seat.point, seat.counts.data(), seat.values.data());
     seat.point = kNoPoint;
     ++batch.runs;
     take(seat.counts, batch, 0);
@@ -168,6 +173,7 @@ class SummarySink final : public Sink {
   Shared& shared_;
   std::size_t times_;
   std::size_t list_length_;  // a power of two
+  std::optional<Deriver> deriver_;
   std::vector<Seat> seats_;
   std::vector<Batch> batches_;
   std::vector<Tally::Bin> sorted_;
@@ -176,16 +182,24 @@ class SummarySink final : public Sink {
 
 }  // namespace
 
-void summarize(const Plan& plan, const Request& request, Tallies& tallies, std::span<std::uint64_t> totals,
-               const Monitor& monitor) {
+void summarize(const Plan& plan, const Plan* without_values, const Request& request, Tallies& tallies,
+               std::span<std::uint64_t> totals, const Monitor& monitor) {
   if (request.runs == 0 || request.end_job <= request.first_job) throw ModelError("there must be at least one run");
   const std::uint64_t points = (request.end_job - 1) / request.runs - request.first_job / request.runs + 1;
   if (tallies.size() != points * cells_of_point(plan, request) || totals.size() != points * (request.times.size() + 3))
     throw ModelError("the tallies and totals do not fit the request");
+  const bool derives = without_values != nullptr;
+  if (derives &&
+      (&without_values->network != &plan.network || !plan.network.counts_determine_values() ||
+       plan.recorded_counts.size() != plan.network.species_count || !std::ranges::is_sorted(plan.recorded_counts) ||
+       without_values->recorded_counts != plan.recorded_counts ||
+       firing_columns(*without_values) != firing_columns(plan) || !without_values->recorded_values.results.empty()))
+    throw ModelError("these values cannot be derived from the recorded counts");
   Shared shared{tallies, totals, {}, {}};
   simulate(
-      plan, request, [&] { return std::make_unique<SummarySink>(plan, request, shared); }, monitor);
-  SummarySink(plan, request, shared).hand_in_leftovers(monitor);
+      derives ? *without_values : plan, request,
+      [&] { return std::make_unique<SummarySink>(plan, request, shared, derives); }, monitor);
+  SummarySink(plan, request, shared, false).hand_in_leftovers(monitor);
 }
 
 }  // namespace jumpchain
