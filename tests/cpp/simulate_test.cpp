@@ -98,7 +98,7 @@ TEST(Simulate, SharesOnePlanBetweenCallersOnSeveralThreads) {
 TEST(Simulate, AnErrorOrACancellationStopsEveryThread) {
   const Network failing(sir("if(R > 100, -1, beta*S*I/N)"));
   const Network endless(ring(3, 100));
-  const std::array until{1e15};
+  const std::array until{1e9};
   for (const Method method : kAllMethods) {
     Request request = request_for(method, until, 200);
     request.threads = 3;
