@@ -7,7 +7,7 @@
 namespace jumpchain {
 inline namespace JUMPCHAIN_ISA {
 
-inline void execute_rows(const Program& program, Row* rows) {
+[[gnu::noinline, gnu::flatten]] inline void execute_rows(const Program& program, Row* rows) {
   for (const Instruction& step : program) {
     Vector* out = vectors(rows[step.out]);
     const Vector* a = vectors(rows[step.a]);

@@ -20,33 +20,60 @@ JUMPCHAIN_INLINE LaneMask lanes_where(Test test) {
 }
 
 template <bool kSharesCoefficients>
-JUMPCHAIN_INLINE void sum_rates(const Network& network, const Row* x, Row* sums) {
+JUMPCHAIN_INLINE void sum_rates(const Network& network, const Row* x, Row* sum) {
   const Factor* factors = network.factors.data();
-  for (int pack = 0; pack < kPacks; ++pack) {
-    const auto read = [&](Slot slot) JUMPCHAIN_LAMBDA { return Pack::load(x[slot], pack); };
-    Pack total = Pack::all(0);
-    Row* sum = sums;
-    for (const Law& law : network.laws) {
-      total =
-          total + rate_of<true>(law, factors, kSharesCoefficients ? Pack::all(x[law.k].lane[0]) : read(law.k), read);
-      total.store(*sum++, pack);
+  const Row* before = &kZeros;
+  for (const Law& law : network.laws) {
+    const Row& k = x[law.k];
+    const double shared_k = k.lane[0];
+    // With its shape known, a law is a few instructions, which are then written out for the whole row.
+    const auto add_plain = [&](Law::Shape shape) JUMPCHAIN_LAMBDA {
+      const Law known{.shape = shape, .is_plain = true, .a = law.a, .b = law.b};
+      each_vector([&](int v) JUMPCHAIN_LAMBDA {
+        const auto read = [&](Slot slot) JUMPCHAIN_LAMBDA { return vectors(x[slot])[v]; };
+        vectors(*sum)[v] =
+            vectors(*before)[v] +
+            rate_of<false>(known, factors, kSharesCoefficients ? splat<Vector>(shared_k) : vectors(k)[v], read);
+      });
+    };
+    if (law.is_plain && law.shape == Law::Shape::kUnary) {
+      add_plain(Law::Shape::kUnary);
+    } else if (law.is_plain && law.shape == Law::Shape::kBinary) {
+      add_plain(Law::Shape::kBinary);
+    } else {
+      each_vector<kPacks>([&](int pack) JUMPCHAIN_LAMBDA {
+        const auto read = [&](Slot slot) JUMPCHAIN_LAMBDA { return Pack::load(x[slot], pack); };
+        const Pack rate =
+            rate_of<true>(law, factors, kSharesCoefficients ? Pack::all(shared_k) : Pack::load(k, pack), read);
+        (Pack::load(*before, pack) + rate).store(*sum, pack);
+      });
     }
+    before = sum++;
+  }
+}
+
+// The two uniforms of a step. The logarithm is begun here, where its division overlaps the generator's work.
+JUMPCHAIN_INLINE void draw(Lanes& lanes, LogParts<Row>& logarithms) {
+  for (int v = 0; v < kVectors; ++v) {
+    VectorStream stream(lanes.streams, v);
+    const LogParts<Vector> parts = log_parts(stream.uniform());
+    vectors(logarithms.e)[v] = parts.e;
+    vectors(logarithms.s)[v] = parts.s;
+    vectors(lanes.pick)[v] = stream.uniform();
   }
 }
 
 // Returns the lanes whose proposal cannot simply be taken.
-JUMPCHAIN_INLINE LaneMask propose(Lanes& lanes, const Row& now, const Row& totals) {
-  Row uniforms;
-  for (int v = 0; v < kVectors; ++v) {
-    VectorStream stream(lanes.streams, v);
-    vectors(uniforms)[v] = stream.uniform();
-    vectors(lanes.pick)[v] = stream.uniform() * vectors(totals)[v];
-  }
+JUMPCHAIN_INLINE LaneMask propose(Lanes& lanes, const LogParts<Row>& logarithms, const Row& now, const Row& totals) {
+  each_vector<kPacks>([&](int pack) JUMPCHAIN_LAMBDA {
+    const Pack logarithm = log_from_parts<Pack>({Pack::load(logarithms.e, pack), Pack::load(logarithms.s, pack)});
+    const Pack total = Pack::load(totals, pack);
+    (Pack::load(now, pack) - logarithm / total).store(lanes.next_time, pack);
+    (Pack::load(lanes.pick, pack) * total).store(lanes.pick, pack);
+  });
   return ~lanes_where([&](int v) JUMPCHAIN_LAMBDA {
-    const Vector total = vectors(totals)[v];
-    const Vector time = vectors(now)[v] - log_of_normal(vectors(uniforms)[v]) / total;
-    vectors(lanes.next_time)[v] = time;
-    return less_mask(time, vectors(lanes.limit)[v]) & less_mask(total, splat<Vector>(kInfinity));
+    const Vector nan_unless_finite = vectors(totals)[v] * 0.0;
+    return less_mask(vectors(lanes.next_time)[v] + nan_unless_finite, vectors(lanes.limit)[v]);
   });
 }
 
@@ -80,20 +107,27 @@ JUMPCHAIN_INLINE LaneMask thin(const LaneModel& model, Lanes& lanes, const Row& 
 // Each lane gets the word of the first reaction whose sum exceeds its pick, and unpacks it without any look-up.
 JUMPCHAIN_INLINE void fire_packed(const LaneModel& model, Lanes& lanes, std::size_t count) {
   const std::uint64_t* words = model.words.data();
-  Row* x = lanes.x;
-  for (int pack = 0; pack < kPacks; ++pack) {
+  Row chosen;
+  each_vector<kPacks>([&](int pack) JUMPCHAIN_LAMBDA {
     const Pack pick = Pack::load(lanes.pick, pack);
     Pack word = Pack::all(from_bits(words[count]));
+#pragma GCC unroll 2
     for (std::size_t reaction = count; reaction-- > 0;) {
       const Pack sum = Pack::load(lanes.sums[reaction], pack);
       const Vector own = from_bits(Words{} + words[reaction]);
       word = Pack::of([&](int v) JUMPCHAIN_LAMBDA { return pick.part[v] < sum.part[v] ? own : word.part[v]; });
     }
-    for (const Field field : model.fields) {
-      const Pack biased = Pack::of(
-          [&](int v) JUMPCHAIN_LAMBDA { return from_bits((to_bits(word.part[v]) & field.mask) | field.exponent); });
-      (Pack::load(x[field.slot], pack) + (biased - field.zero)).store(x[field.slot], pack);
-    }
+    word.store(chosen, pack);
+  });
+  Words word[kVectors];
+  each_vector([&](int v) JUMPCHAIN_LAMBDA { word[v] = to_bits(vectors(chosen)[v]); });
+  Row* x = lanes.x;
+  for (const Field& field : model.fields) {
+    const Words mask = Words{} + field.mask;
+    const Words exponent = Words{} + field.exponent;
+    const auto zero = splat<Vector>(field.zero);
+    Vector* counts = vectors(x[field.slot]);
+    each_vector([&](int v) JUMPCHAIN_LAMBDA { counts[v] += from_bits((word[v] & mask) | exponent) - zero; });
   }
 }
 
@@ -127,17 +161,21 @@ JUMPCHAIN_INLINE void fire_lane_by_lane(const LaneModel& model, Lanes& lanes, st
   const Network& network = *model.network;
   const std::size_t count = network.laws.size();
   const bool is_timed = !network.timed.empty();
+  const bool has_cells = !network.cells.items.empty();
   Row* x = lanes.x;
   Vector* now = vectors(x[network.time]);
   Vector* fired = vectors(x[model.fired]);
   const Row& totals = lanes.sums[count - 1];
   Row thinning_uniforms;
+  LogParts<Row> logarithms;
   while (lanes.steps_left-- > 0) {
-    execute_rows(network.cells.items, x);
-    lanes.shares_coefficients ? sum_rates<true>(network, x, lanes.sums) : sum_rates<false>(network, x, lanes.sums);
     for (int v = 0; is_timed && v < kVectors; ++v)
       vectors(thinning_uniforms)[v] = VectorStream(lanes.streams, v).uniform();
-    if (const LaneMask held = propose(lanes, x[network.time], totals) & lanes.live; held != 0)
+    draw(lanes, logarithms);
+    if (has_cells) execute_rows(network.cells.items, x);
+    lanes.shares_coefficients ? sum_rates<true>(network, x, lanes.sums) : sum_rates<false>(network, x, lanes.sums);
+
+    if (const LaneMask held = propose(lanes, logarithms, x[network.time], totals) & lanes.live; held != 0)
       service.before_firing(held);
     each_vector([&](int v) JUMPCHAIN_LAMBDA { now[v] = vectors(lanes.next_time)[v]; });
 

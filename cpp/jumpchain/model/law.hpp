@@ -37,7 +37,10 @@ struct Law {
 
 inline namespace JUMPCHAIN_ISA {
 
-JUMPCHAIN_INLINE double zero_unless_above(double value, double x, double least) { return x > least ? value : 0.0; }
+template <class T>
+JUMPCHAIN_INLINE T zero_unless_above(T value, T x, double least) {
+  return x > least ? value : T{};
+}
 JUMPCHAIN_INLINE double nan_if_negative(double value) { return value < 0 ? kNaN : value; }
 
 // `x(slot)` reads a register. Zero behind a closed gate; a negative value may come back as it is or as NaN.

@@ -34,20 +34,34 @@ JUMPCHAIN_INLINE T polynomial(T x, double constant, Rest... higher) {
   }
 }
 
-// log x for a positive, finite, normal x: with x = 2^e m and s = (m - 1)/(m + 1), log m = 2 atanh s.
+// With x = 2^e m and s = (m - 1)/(m + 1), log x = e log 2 + 2 atanh s. A kernel may take the two steps apart.
 template <class T>
-JUMPCHAIN_INLINE T log_of_normal(T x) {
+struct LogParts {
+  T e, s;
+};
+
+template <class T>
+JUMPCHAIN_INLINE LogParts<T> log_parts(T x) {
   constexpr std::uint64_t kRootHalf = 0x3FE6A09E667F3BCDULL;  // m lies between this and twice this
   const auto bits = to_bits(x) + (0x3FF0000000000000ULL - kRootHalf);
-  const T exponent = from_bits((bits >> 52) | 0x4330000000000000ULL) - (0x1p52 + 1023);
   const T m = from_bits((bits & 0x000FFFFFFFFFFFFFULL) + kRootHalf);
-  const T s = (m - 1.0) / (m + 1.0);
-  const T z = s * s;
+  return {from_bits((bits >> 52) | 0x4330000000000000ULL) - (0x1p52 + 1023), (m - 1.0) / (m + 1.0)};
+}
+
+template <class T>
+JUMPCHAIN_INLINE T log_from_parts(LogParts<T> parts) {
+  const T z = parts.s * parts.s;
   // Chebyshev fit on z <= (3 - 2 sqrt 2)^2, in two halves to shorten the chain of dependent operations.
   const T z2 = z * z;
-  const T even = polynomial(z2, 2.0, 0.39999999999899505, 0.2222221113479508, 0.15331721600556042);
-  const T odd = polynomial(z2, 0.666666666666667, 0.28571428625975487, 0.18182889125261723, 0.14616449685043406);
-  return exponent * kLn2 + s * (even + z * odd);
+  const T even = ((z2 * 0.15331721600556042 + 0.2222221113479508) * z2 + 0.39999999999899505) * z2 + 2.0;
+  const T odd = ((z2 * 0.14616449685043406 + 0.18182889125261723) * z2 + 0.28571428625975487) * z2 + 0.666666666666667;
+  return parts.e * kLn2 + parts.s * (even + z * odd);
+}
+
+// log x for a positive, finite, normal x.
+template <class T>
+JUMPCHAIN_INLINE T log_of_normal(T x) {
+  return log_from_parts(log_parts(x));
 }
 
 template <class T>
