@@ -14,8 +14,12 @@ inline namespace JUMPCHAIN_ISA {
     const Vector* b = vectors(rows[step.b]);
     const Vector* c = vectors(rows[step.c]);
     with_operation<Vector>(step.op, [&](auto function) JUMPCHAIN_LAMBDA {
-#pragma GCC unroll 4
-      for (int v = 0; v < kVectors; ++v) out[v] = function(a[v], b[v], c[v]);
+      // Four results before any store, which might alias: the compiler may then interleave their long chains.
+      for (int v = 0; v < kVectors; v += 4) {
+        Vector results[4];
+        each_vector<4>([&](int i) JUMPCHAIN_LAMBDA { results[i] = function(a[v + i], b[v + i], c[v + i]); });
+        each_vector<4>([&](int i) JUMPCHAIN_LAMBDA { out[v + i] = results[i]; });
+      }
     });
   }
 }

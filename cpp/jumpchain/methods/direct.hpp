@@ -9,18 +9,37 @@
 
 namespace jumpchain {
 
-// Gillespie's two draws, given the running sums of the rates.
-JUMPCHAIN_INLINE Proposal draw_from_sums(std::span<const double> sums, double total, double now, Stream& stream) {
-  const double wait = unit_exponential(stream) / total;
-  const double pick = stream.uniform() * total;
-  std::size_t chosen = 0;
-  if (sums.size() <= 32) {
-    for (const double sum : sums) chosen += sum <= pick ? 1 : 0;
-  } else {
-    chosen = std::upper_bound(sums.begin(), sums.end(), pick) - sums.begin();
+// The running sums of the rates, and Gillespie's two draws from them.
+class RunningRates {
+ public:
+  explicit RunningRates(std::size_t count) : count_(count), vectors_(count / kWidth + 1, splat<Vector>(kInfinity)) {}
+
+  double* data() { return reinterpret_cast<double*>(vectors_.data()); }
+  std::size_t size() const { return count_; }
+
+  // `sum_up()` fills in the sums and returns the total. The draws come first, so that their work overlaps.
+  template <class SumUp>
+  JUMPCHAIN_INLINE Proposal draw(double now, Stream& stream, SumUp sum_up) {
+    const double wait = unit_exponential(stream);
+    const double share = stream.uniform();
+    const double total = sum_up();
+    const double pick = share * total;
+    std::size_t chosen = 0;
+    if (count_ <= 64) {
+      Words passed{};
+#pragma GCC unroll 4
+      for (const Vector sums : vectors_) passed -= __builtin_bit_cast(Words, sums <= pick);  // true is -1
+      for (int lane = 0; lane < kWidth; ++lane) chosen += passed[lane];
+    } else {
+      chosen = std::upper_bound(data(), data() + count_, pick) - data();
+    }
+    return {now + wait / total, chosen < count_ ? static_cast<std::uint32_t>(chosen) : kNone};
   }
-  return {now + wait, chosen < sums.size() ? static_cast<std::uint32_t>(chosen) : kNone};
-}
+
+ private:
+  std::size_t count_;
+  std::vector<Vector> vectors_;  // padded with infinities
+};
 
 class Direct : public RateTable {
  public:
@@ -30,15 +49,19 @@ class Direct : public RateTable {
       : RateTable(rates, tables), stream_(stream), sums_(values_.size()) {}
 
   Proposal propose(double now) {
-    double total = 0;
-    for (std::size_t reaction = 0; reaction < values_.size(); ++reaction) sums_[reaction] = total += values_[reaction];
-    if (total == kInfinity) rates_.refuse_total();
-    return draw_from_sums(sums_, total, now, stream_);
+    return sums_.draw(now, stream_, [&] {
+      double total = 0;
+      double* sum = sums_.data();
+#pragma GCC unroll 4
+      for (const double rate : values_) *sum++ = total += rate;
+      if (total == kInfinity) rates_.refuse_total();
+      return total;
+    });
   }
 
  private:
   Stream& stream_;
-  std::vector<double> sums_;
+  RunningRates sums_;
 };
 
 // For a few reactions, computing every rate afresh is quicker than a branch on which ones changed.
@@ -46,14 +69,14 @@ class SmallDirect {
  public:
   // Plain mass action up to second order, as k a (b - offset).
   struct Term {
-    Slot k, a, b;
-    float offset;
+    double k, offset;
+    Slot a, b;
   };
   struct Tables {
     explicit Tables(const Network& network) {
       for (const Law& law : network.laws) {
         if (!law.is_plain || law.shape > Law::Shape::kPair) break;
-        terms.push_back({law.k, law.a, law.b, law.shape == Law::Shape::kPair ? 1.0F : 0.0F});
+        terms.push_back({0, law.shape == Law::Shape::kPair ? 1.0 : 0.0, law.a, law.b});
       }
       if (terms.size() < network.reaction_count() || network.cells.size() > 0) terms.clear();
     }
@@ -73,33 +96,37 @@ class SmallDirect {
   void fired(std::uint32_t /*reaction*/, double /*now*/) {}
   void refresh(std::span<const std::uint32_t> /*reactions*/, double now) { refresh_all(now); }
   void refresh_all(double /*now*/) {
-    const double* x = rates_.registers();
-    is_plain_ = !terms_.empty() && std::ranges::all_of(terms_, [x](const Term& term) { return x[term.k] >= 0; });
+    for (std::size_t i = 0; i < terms_.size(); ++i) terms_[i].k = rates_.registers()[rates_.network().laws[i].k];
+    is_plain_ = !terms_.empty() && std::ranges::all_of(terms_, [](const Term& term) { return term.k >= 0; });
   }
   static std::int64_t cost() { return 1; }
 
-  Proposal propose(double now) {
-    double total = 0;
-    double* sum = sums_.data();
-    if (is_plain_) {
+  JUMPCHAIN_INLINE Proposal propose(double now) {
+    return sums_.draw(now, stream_, [&]() JUMPCHAIN_LAMBDA {
+      if (!is_plain_) return sum_any_laws();
       const double* x = rates_.registers();
-      for (const Term& term : terms_) *sum++ = total += x[term.k] * x[term.a] * (x[term.b] - term.offset);
-    }
-    if (!is_plain_ || !(total < kInfinity)) {
-      total = 0;
-      rates_.update_all_cells();
-      for (std::uint32_t reaction = 0; reaction < sums_.size(); ++reaction)
-        sums_[reaction] = total += rates_.of(reaction);
-      if (total == kInfinity) rates_.refuse_total();
-    }
-    return draw_from_sums(sums_, total, now, stream_);
+      double total = 0;
+      double* sum = sums_.data();
+#pragma GCC unroll 4
+      for (const Term& term : terms_) *sum++ = total += term.k * x[term.a] * (x[term.b] - term.offset);
+      return total < kInfinity ? total : sum_any_laws();
+    });
   }
 
  private:
-  std::span<const Term> terms_;
+  [[gnu::noinline]] double sum_any_laws() {
+    double total = 0;
+    rates_.update_all_cells();
+    for (std::uint32_t reaction = 0; reaction < sums_.size(); ++reaction)
+      sums_.data()[reaction] = total += rates_.of(reaction);
+    if (total == kInfinity) rates_.refuse_total();
+    return total;
+  }
+
+  std::vector<Term> terms_;
   Rates& rates_;
   Stream& stream_;
-  std::vector<double> sums_;
+  RunningRates sums_;
   bool is_plain_ = false;
 };
 

@@ -22,7 +22,11 @@ void work_directly(Worker& worker) {
 }  // namespace
 
 Method choose_method(const Network& network) {
-  return network.reaction_count() <= 100 ? Method::kDirect : Method::kFactored;
+  // Where the two cost about the same a firing, measured with AVX2. Riders slow the factored method down.
+  const std::size_t count = network.reaction_count();
+  const auto riders = static_cast<std::size_t>(std::ranges::count(network.laws, false, &Law::is_plain));
+  const std::size_t most_for_direct = !fits_lanes(network) ? 24 : 2 * riders > count ? 200 : 100;
+  return count <= most_for_direct ? Method::kDirect : Method::kFactored;
 }
 
 void work(Worker& worker) {
