@@ -75,7 +75,11 @@ class _Stepper:
             raise ModelError(f"a step of {self._dt:g} cannot move the clock from t = {brief(t)}; rescale time")
         if not states.size:
             return states if self._model.fixed else states.astype(np.int64)
-        seed = resolve_seed(None) if self._seed is None else (self._seed + _SEED_STRIDE) % 2**128
+        # Taken before the core lets other threads run, so that no two calls share it.
+        if self._seed is None:
+            seed = resolve_seed(None)
+        else:
+            seed = self._seed = (self._seed + _SEED_STRIDE) % 2**128
         try:
             moved = self._advance(states.reshape(-1, len(species)), start, end, seed)
         except (ModelError, SimulationError) as error:
@@ -83,8 +87,6 @@ class _Stepper:
                 place = f"particle {error.point}: " if states.ndim > 1 else ""
                 error.args = (place + str(error).removeprefix("run 0: "),)
             raise
-        if self._seed is not None:
-            self._seed = seed
         return moved.reshape(states.shape)
 
     def __repr__(self) -> str:

@@ -1,5 +1,6 @@
 import copy
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -64,6 +65,13 @@ def test_many_small_calls_are_independent():
     draws = np.array([step([0], 0)[0] for _ in range(5000)])
     assert_distribution(draws, stats.poisson(5))
     assert_mean((draws[1:] - 5) * (draws[:-1] - 5), 0)
+
+
+def test_calls_from_several_threads_all_differ():
+    step = jc.stepper(decay(), 1, seed=1, threads=1)
+    with ThreadPoolExecutor(4) as pool:
+        results = pool.map(lambda _: step(np.full((500, 1), 1000), 0).tobytes(), range(12))
+    assert len(set(results)) == 12
 
 
 def test_copies():
