@@ -1,6 +1,7 @@
 """What the approximate methods share with the exact ones: seeds, sweeps, errors and interrupts."""
 
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -125,6 +126,21 @@ def test_firings_too_many_to_count():
 def test_a_model_without_reactions(method):
     model = jc.Model({"X": 1}, events=[jc.Event(at=1, set={"X": 2})])
     assert (jc.simulate(model, [0, 1, 2], runs=9, method=method)["X"] == [1, 2, 2]).all()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_memory_does_not_grow_with_steps():
+    code = """
+        import re
+        import jumpchain as jc
+        model = jc.Model({"X": 10**6}, [jc.Reaction("-> X", rate=1e6), jc.Reaction("X ->", rate=1)])
+        for until in (1, 2e5):
+            for method in ("tau-leap", jc.SingleJump(0.25)):
+                jc.simulate(model, [until], method=method, progress=False)
+            print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+    """
+    before, after = map(int, run_python(code).split())
+    assert after - before < 1024  # kilobytes; 800,000 steps would need six times that for one number each
 
 
 def test_ctrl_c():
