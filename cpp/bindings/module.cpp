@@ -9,10 +9,10 @@ py::object python_error(const char* type, std::string_view message) {
   return py::module_::import("jumpchain.errors").attr(type)(text);
 }
 
-void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-value-param): pybind11's signature
+void translate(std::exception_ptr thrown) {
   py::object error;
   try {
-    std::rethrow_exception(thrown);
+    std::rethrow_exception(std::move(thrown));
   } catch (const ModelError& cause) {
     error = python_error("ModelError", cause.what());
     if (!cause.part.empty()) error.attr("_place") = py::make_tuple(cause.part, cause.index);

@@ -18,7 +18,8 @@ class BoundRequest : public Request {
     start = fields[2].cast<double>();
     resumes = fields[3].cast<bool>();
     max_events = fields[4].cast<double>();
-    seed = {PyLong_AsUnsignedLongLongMask(fields[5].ptr()), (py::object(fields[5]) >> py::int_(64)).cast<std::uint64_t>()};
+    seed = {PyLong_AsUnsignedLongLongMask(fields[5].ptr()),
+            (py::object(fields[5]) >> py::int_(64)).cast<std::uint64_t>()};
     runs = fields[6].cast<std::uint64_t>();
     first_job = fields[7].cast<std::uint64_t>();
     end_job = fields[8].cast<std::uint64_t>();

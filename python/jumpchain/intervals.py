@@ -50,6 +50,8 @@ def estimate(samples: ArrayLike, confidence: float = 0.95, *, axis: int = -1) ->
         raise ModelError("some samples are infinite, as stop_time is where `stop` never held; select the finite ones")
     count, tail = values.shape[axis], (1 - confidence) / 2
     mean = values.mean(axis)
+    low: Any
+    high: Any
     given = np.asarray(samples)
     if given.dtype == bool or (given.dtype == object and all(isinstance(x, bool | np.bool_) for x in given.flat)):
         hits = values.sum(axis)
@@ -57,6 +59,6 @@ def estimate(samples: ArrayLike, confidence: float = 0.95, *, axis: int = -1) ->
         high = np.where(hits < count, 1 - betaincinv(np.maximum(count - hits, 1), hits + 1, tail), 1.0)
     else:
         margin: Any = -stdtrit(count - 1, tail) * values.std(axis, ddof=1) / np.sqrt(count) if count > 1 else np.inf
-        low, high = np.subtract(mean, margin), np.add(mean, margin)
+        low, high = mean - margin, mean + margin
     value, low, high = (array if np.ndim(array) else float(array) for array in (mean, low, high))
     return Estimate(value, low, high, confidence, count)

@@ -22,8 +22,8 @@ struct Front {
 // Communicating classes are eliminated one by one, so a chain that never returns has no fill-in at all.
 struct EliminationPlan {
   // `rates` has no diagonal; `classes` numbers each state's communicating class from 0. Throws ModelError if the
-  // factors would need more than `memory` bytes.
-  EliminationPlan(SparseRows rates, std::span<const std::int32_t> classes, double memory, Heartbeat& heartbeat);
+  // factors would need more than `available` bytes.
+  EliminationPlan(SparseRows rates, std::span<const std::int32_t> classes, double available, Heartbeat& heartbeat);
 
   std::span<const std::int32_t> states_of(const Front& front) const {
     return {states.data() + front.first_state, static_cast<std::size_t>(front.size)};
