@@ -12,18 +12,21 @@ namespace {
 constexpr int kChunk = 256;  // entries that share a queue
 constexpr int kPackWidth = kPackVectors * kWidth;
 
-using Unaligned = double __attribute__((vector_size(8 * kWidth), aligned(8)));
-
 // Two ways to pick entries out of arrays.
 struct WholePack {
   int first;
   JUMPCHAIN_INLINE Pack load(const double* values) const {
-    return Pack::of([&](int v)
-                        JUMPCHAIN_LAMBDA -> Vector { return reinterpret_cast<const Unaligned*>(values + first)[v]; });
+    return Pack::of([&](int v) JUMPCHAIN_LAMBDA {
+      Vector part;
+      __builtin_memcpy(&part, values + first + v * kWidth, sizeof part);
+      return part;
+    });
   }
   JUMPCHAIN_INLINE void store(const Pack& pack, double* values) const {
-    each_vector<kPackVectors>([&](int v)
-                                  JUMPCHAIN_LAMBDA { reinterpret_cast<Unaligned*>(values + first)[v] = pack.part[v]; });
+    each_vector<kPackVectors>([&](int v) JUMPCHAIN_LAMBDA {
+      const Vector part = pack.part[v];
+      __builtin_memcpy(values + first + v * kWidth, &part, sizeof part);
+    });
   }
 };
 
