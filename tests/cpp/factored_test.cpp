@@ -66,6 +66,31 @@ TEST(Factored, AcceptsMostTrialsWhenCountsAreLarge) {
   EXPECT_GT(share, 0.8);
 }
 
+// Of 5,000 independent decays, the odd ones are three times as quick.
+TEST(Factored, KeepsTheLawWhenTicketsAreDrawnAhead) {
+  Description model = ring(5000, 20);
+  for (std::size_t i = 0; i < model.reactions.size(); ++i) {
+    model.reactions[i].products.clear();
+    model.reactions[i].law = i % 2 == 0 ? 1.0 : 3.0;
+  }
+  const Network network(model);
+  const Plan plan(network, every_species(network));
+  const Ensemble ensemble = run(plan, request_for(Method::kFactored, std::array{0.5}, 1));
+  for (const std::size_t parity : {0, 1}) {
+    const double survival = exponential(parity == 0 ? -0.5 : -1.5);
+    const double variance = 20 * survival * (1 - survival);
+    double sum = 0;
+    double squares = 0;
+    for (std::size_t i = parity; i < ensemble.counts.size(); i += 2) {
+      const double deviation = static_cast<double>(ensemble.counts[i]) - 20 * survival;
+      sum += deviation;
+      squares += deviation * deviation;
+    }
+    EXPECT_NEAR(sum, 0, 5 * square_root(2500 * variance));
+    EXPECT_NEAR(squares / 2500, variance, 5 * variance * square_root(2.0 / 2500));
+  }
+}
+
 TEST(Factored, ReachesATotalOfExactlyZero) {
   Description model;
   model.species = {{"A", 301.0}, {"B", 100.0}, {"C", 50.0}};

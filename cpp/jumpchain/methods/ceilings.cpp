@@ -25,7 +25,6 @@ Ceilings::Ceilings(const Channels& tables, const Network& network, const double*
     if (index == tables.unit) break;
     owner.is_fixed = network.is_fixed[index];
     owner.is_hub = tables.users[index].size() >= kFewestUsers && !owner.is_fixed;
-    owner.is_read = owner.first < owner.end || !tables.users[index].empty();
   }
   channels_.reserve(tables.owned.items.size());
   for (const Channels::Channel& channel : tables.owned.items) {
@@ -80,6 +79,7 @@ void Ceilings::reset(Tickets& tickets, double other_rates) {
   candidates_.clear();
   for (std::uint32_t index = 0; index <= tables_.unit; ++index) {
     const Slot slot = index == tables_.unit ? network_.one : index;
+    owners_[index].is_read = false;
     if (index < tables_.unit) set_range(index);
     for (std::uint32_t i = owners_[index].first; i < owners_[index].end && x_[slot] > 0; ++i) {
       const Channel& channel = channels_[i];
@@ -100,7 +100,10 @@ void Ceilings::reset(Tickets& tickets, double other_rates) {
 
   for (std::uint32_t index = 0; index <= tables_.unit; ++index) {
     Owner& owner = owners_[index];
-    for (std::uint32_t i = owner.first; i < owner.end; ++i) channels_[i].bound = bound_of(channels_[i]);
+    for (Channel& channel : std::span(channels_).subspan(owner.first, owner.end - owner.first)) {
+      channel.bound = bound_of(channel);
+      if (channel.k > 0) owner.is_read = owners_[std::min(channel.partner, tables_.unit)].is_read = true;
+    }
     owner.weight = summed_weight(owner);
     owner.wear = 0;
     tree_.assign(index, owner.ceiling * owner.weight);
@@ -118,7 +121,7 @@ void Ceilings::set_range(Slot species) {
   const double slack = owner.is_hub ? owner.slack : usual_slack(species);
   owner.ceiling = x_[species] + slack;
   // A hub's ceiling comes down only through `blame`.
-  owner.floor = owner.is_hub || !owner.is_read ? -kInfinity : x_[species] - slack;
+  owner.floor = owner.is_hub ? -kInfinity : x_[species] - slack;
 }
 
 double Ceilings::bound_of(const Channel& channel) const {

@@ -26,7 +26,7 @@ class Ceilings {
   void reset(Tickets& tickets, double other_rates);
 
   Range range_of(Slot species) const {
-    return {owners_[species].floor, owners_[species].is_read ? owners_[species].ceiling : kInfinity};
+    return owners_[species].is_read ? Range{owners_[species].floor, owners_[species].ceiling} : Range{};
   }
   // Moves a range to a count that has left it.
   void follow(Slot species);
@@ -72,7 +72,8 @@ class Ceilings {
     double wear = 0;                   // the values that `weight` has passed through since it was summed afresh
     double slack = 0;                  // of a hub's ceiling over its count
     double rejections = 0;             // that a hub's ceiling has caused since it was set
-    bool is_read = false, is_hub = false, is_fixed = false;
+    bool is_read = false;              // by a reaction without tickets
+    bool is_hub = false, is_fixed = false;
   };
   struct Channel {
     double bound;  // k times the partner's ceiling

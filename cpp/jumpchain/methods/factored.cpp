@@ -40,6 +40,10 @@ void Factored::renew() {
   const std::int64_t work = ceilings_.work() + std::ssize(tables_.riders) / 2;
   cost_ += work;
   patience_ = 512 + 4 * work;
+  turn_ = 0;
+  for (std::size_t i = 0; i < foreseen_.size() && tickets_.uncached_count() > 0; ++i) {
+    foreseen_[i] = static_cast<std::int64_t>(stream_.uniform() * tickets_.uncached_count());
+  }
   sum_up();
 }
 
@@ -60,6 +64,29 @@ void Factored::refresh(std::span<const std::uint32_t> reactions, double /*now*/)
     tree_.set(unit_ + 1 + tables_.rider_index[reaction], rates_.of(reaction));
   cost_ += std::ssize(reactions) / 2;
   sum_up();
+}
+
+// A firing follows a chain of five look-ups. In a large table each would miss the cache, so tickets are drawn early,
+// which is just as uniform, and every turn fetches one more link for each of the next few.
+std::int64_t Factored::next_foreseen() {
+  const auto ahead = [&](std::size_t turns) -> std::int64_t& { return foreseen_[(turn_ + turns) % foreseen_.size()]; };
+  const auto drawn = static_cast<std::int64_t>(stream_.uniform() * tickets_.uncached_count());
+  tickets_.prefetch(drawn);
+  __builtin_prefetch(&tickets_.holder(ahead(12)));
+  const Listed& third = tickets_.holder(ahead(9));
+  __builtin_prefetch(&x_[third.a]);
+  __builtin_prefetch(&x_[third.b]);
+  __builtin_prefetch(&updates_->starts[third.reaction]);
+  const std::span<const Amount> fourth = (*updates_)[tickets_.holder(ahead(6)).reaction];
+  __builtin_prefetch(fourth.data());
+  if (!fourth.empty()) __builtin_prefetch(&fourth.back());
+  for (const Amount& update : (*updates_)[tickets_.holder(ahead(3)).reaction]) {
+    __builtin_prefetch(&x_[update.species]);
+    __builtin_prefetch(&ranges_[std::min(update.species, unit_)]);
+  }
+  const std::int64_t ticket = std::exchange(ahead(0), drawn);
+  ++turn_;
+  return ticket;
 }
 
 std::uint32_t Factored::try_tree() {

@@ -34,7 +34,7 @@ class Factored {
     const double place = stream_.uniform() * places_;
     if (!(place < tickets_.count())) return {time, try_tree()};
     const auto ticket = static_cast<std::int64_t>(place);
-    const Listed& listed = tickets_.holder(ticket);
+    const Listed& listed = tickets_.holder(place < tickets_.uncached_count() ? next_foreseen() : ticket);
     if ((place - static_cast<double>(ticket)) * listed.bound < listed.rate(x_)) [[likely]] {
       return {time, listed.reaction};
     }
@@ -43,6 +43,8 @@ class Factored {
     return {time, kNone};
   }
 
+  // What the driver will add to the registers, by reaction, so that it can be fetched ahead of need.
+  void expect(const Lists<Amount>& updates) { updates_ = &updates; }
   // The driver shows each register that a firing changes, before `fired`.
   JUMPCHAIN_INLINE void watch(Slot slot, double count) {
     if (ranges_[std::min(slot, unit_)].excludes(count)) has_more_to_do_ = true;
@@ -55,6 +57,7 @@ class Factored {
   bool is_sound();
 
  private:
+  std::int64_t next_foreseen();
   std::uint32_t try_tree();
   void follow(std::uint32_t reaction, double now);
   void renew();
@@ -74,6 +77,9 @@ class Factored {
   Tickets tickets_;
   std::vector<Range> ranges_;  // within which a count changes no bound
   Dependencies::Scratch scratch_;
+  const Lists<Amount>* updates_ = &network_.changes;
+  std::array<std::int64_t, 16> foreseen_{};  // tickets drawn ahead of their trials, as a ring
+  std::size_t turn_ = 0;
   double total_ = 0, mean_wait_ = 0;
   double places_ = 0;          // the total, in tickets
   std::int64_t patience_ = 0;  // trials that may be rejected, or miss the tickets, before those are drawn up afresh

@@ -39,12 +39,15 @@ void Tickets::draw_up(std::vector<Listed>& candidates, double total) {
     top_up(index);
   }
   most_ = 2 * count_;
+  uncached_count_ = is_large() ? count_ : 0;
 }
 
-// Room for noise, and for as much growth again as there has been.
+// Room for noise, and for as much growth again as there has been. In a large table, raising a limit misses the cache
+// where a rejected trial does not, so small counts get more.
 void Tickets::set_limit(Slot species) {
   const double count = x_[species];
-  limits_[species] = count + 1 + round_down(std::min(count / 16, square_root(count) + (count - bases_[species])));
+  limits_[species] =
+      count + 1 + round_down(std::min(count / (is_large() ? 2 : 16), square_root(count) + (count - bases_[species])));
 }
 
 bool Tickets::top_up(std::uint32_t index) {

@@ -13,7 +13,7 @@
 namespace jumpchain {
 
 // A reaction with the rate k x[a] (x[b] - taken).
-struct Listed {
+struct alignas(32) Listed {
   double k;
   double bound;  // the worth of its tickets
   Slot a, b;
@@ -38,14 +38,18 @@ class Tickets {
   bool raise(Slot species);
 
   double count() const { return count_; }
+  // If the table is too large for the cache, the number of tickets that it began with, which stay put; else zero.
+  double uncached_count() const { return uncached_count_; }
   double worth() const { return worth_; }  // of one ticket
   const Listed& holder(std::int64_t ticket) const { return listed_[tickets_[ticket]]; }
+  void prefetch(std::int64_t ticket) const { __builtin_prefetch(&tickets_[ticket]); }
 
   // For tests: whether every listed reaction has the tickets that its rate needs, and the sum of those rates.
   bool is_sound() const;
   double true_total() const;
 
  private:
+  bool is_large() const { return listed_.size() > 4096; }
   Slot index_of(Slot slot) const { return std::min(slot, static_cast<Slot>(limits_.size() - 1)); }
   void set_limit(Slot species);
   bool top_up(std::uint32_t index);
@@ -56,7 +60,7 @@ class Tickets {
   std::vector<Listed> listed_;
   Lists<std::uint32_t> readers_;  // by species
   std::vector<std::uint32_t> tickets_;
-  double count_ = 0, most_ = 0, worth_ = 1;
+  double count_ = 0, uncached_count_ = 0, most_ = 0, worth_ = 1;
 };
 
 }  // namespace jumpchain

@@ -20,6 +20,7 @@ class ExactRun {
         rates_(network_, registers_.data(), course_.window),
         method_(plan_.tables<typename Exact::Tables>(), rates_, course_.stream) {
     if (!network_.sojourns.empty()) course_.clocks = &clocks_.emplace(network_, course_.x, course_.stream, worker);
+    if constexpr (requires { &Exact::expect; }) method_.expect(plan_.updates);
   }
 
   // Runs the worker's jobs until none is left.
