@@ -93,7 +93,7 @@ class LongRun:
     def limit(self, law: Floats) -> Floats:
         """The long-run average law of a chain that starts with `law`."""
         number = self._structure.closed_number
-        weights = np.bincount(number, law[self._recurrent])
+        weights = np.bincount(number, law[self._recurrent]).astype(np.float64)
         if self._closed_count == 1:
             weights[0] = law.sum()
         elif law[self._transient].any():
