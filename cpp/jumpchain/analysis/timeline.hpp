@@ -41,7 +41,7 @@ class Timeline {
   struct IdleWorker final : Worker {
     explicit IdleWorker(Timeline& timeline)
         : Worker(timeline.plan_, timeline.request_, timeline.sink_), poll(timeline.setting_.poll) {}
-    bool claim(std::uint64_t& /*first*/, std::uint64_t& /*end*/) override { return false; }
+    bool claim(std::uint64_t /*least*/, std::uint64_t& /*first*/, std::uint64_t& /*end*/) override { return false; }
     std::int64_t beat() override;
 
     std::function<void()> poll;

@@ -143,7 +143,7 @@ class LaneRun final : LaneService {
     for (std::uint64_t job = 0; course.is_over() || is_unusual(course.x);) {
       if (!course.is_over()) {
         hand_over(lane);
-      } else if (worker_.take(job)) {
+      } else if (worker_.take(job, kLanes)) {
         begin(lane, job);
       } else {
         lanes_.live &= ~(LaneMask{1} << lane);

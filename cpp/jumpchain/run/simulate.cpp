@@ -63,11 +63,12 @@ class Team {
     }
 
    private:
-    bool claim(std::uint64_t& first, std::uint64_t& end) override {
-      const std::uint64_t claimed = team_.next_job_.fetch_add(team_.batch_, std::memory_order_relaxed);
+    bool claim(std::uint64_t least, std::uint64_t& first, std::uint64_t& end) override {
+      const std::uint64_t batch = std::max(least, team_.batch_);
+      const std::uint64_t claimed = team_.next_job_.fetch_add(batch, std::memory_order_relaxed);
       if (claimed >= request.end_job) return false;
       first = claimed;
-      end = std::min(claimed + team_.batch_, request.end_job);
+      end = std::min(claimed + batch, request.end_job);
       return true;
     }
 

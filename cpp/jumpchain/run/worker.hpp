@@ -28,15 +28,15 @@ class Worker : public Pulse {
   std::vector<const Course*> courses;
   Progress finished;
 
-  // False once every job has been handed out.
-  bool take(std::uint64_t& job) {
-    if (next_job_ == end_job_ && !claim(next_job_, end_job_)) return false;
+  // False once every job has been handed out. Lanes reserve a whole batch of `together`: a part of one takes as long.
+  bool take(std::uint64_t& job, std::uint64_t together = 1) {
+    if (next_job_ == end_job_ && !claim(together, next_job_, end_job_)) return false;
     job = next_job_++;
     return true;
   }
 
  private:
-  virtual bool claim(std::uint64_t& first, std::uint64_t& end) = 0;
+  virtual bool claim(std::uint64_t least, std::uint64_t& first, std::uint64_t& end) = 0;
 
   std::uint64_t next_job_ = 0, end_job_ = 0;
 };
