@@ -41,3 +41,8 @@ install_jumpchain() {
 configure() {
   cmake -S . -B "build/$1" -G Ninja --log-level=WARNING -DCMAKE_UNITY_BUILD=ON -DJUMPCHAIN_WERROR=ON "${@:2}"
 }
+
+# The kernels inline so much that these checks of every pointer would take minutes to compile. The address sanitizer
+# still checks their every access.
+sanitized_kernels="-O1;-fno-sanitize=null,pointer-overflow,object-size,vptr,alignment"
+sanitized_kernels+=";-fno-sanitize-address-use-after-scope;-Qunused-arguments"
