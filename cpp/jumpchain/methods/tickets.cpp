@@ -20,17 +20,22 @@ void Tickets::draw_up(std::vector<Listed>& candidates, double total) {
   listed_ = candidates;
   std::ranges::fill(limits_, kInfinity);
   limits_.back() = 1;
-  std::vector<std::pair<std::uint32_t, std::uint32_t>> readings;
-  for (std::uint32_t index = 0; index < listed_.size(); ++index) {
-    for (const Slot species : {listed_[index].a, listed_[index].b}) {
-      if (species >= limits_.size() - 1) continue;
-      readings.emplace_back(species, index);
+  readers_.starts.assign(limits_.size() + 1, 0);
+  for (const Listed& listed : listed_) {
+    for (const Slot species : {index_of(listed.a), index_of(listed.b)}) {
+      ++readers_.starts[species];
       if (limits_[species] < kInfinity) continue;
       bases_[species] = x_[species];
       set_limit(species);
     }
   }
-  readers_ = Lists<std::uint32_t>::grouped(limits_.size(), readings);
+  // A counting sort in place, since this runs between firings and should not allocate.
+  std::partial_sum(readers_.starts.begin(), readers_.starts.end(), readers_.starts.begin());
+  readers_.items.resize(readers_.starts.back());
+  for (auto index = static_cast<std::uint32_t>(listed_.size()); index-- > 0;) {
+    for (const Slot slot : {listed_[index].a, listed_[index].b})
+      readers_.items[--readers_.starts[index_of(slot)]] = index;
+  }
   tickets_.clear();
   count_ = 0;
   most_ = kInfinity;

@@ -82,7 +82,7 @@ void Agenda::trigger(std::uint32_t index, Registers x) {
 }
 
 // The highest priority goes first, with equal ones in random order; events without one come last, in turn.
-std::deque<Agenda::Pending>::iterator Agenda::most_urgent(Registers x) {
+std::vector<Agenda::Pending>::iterator Agenda::most_urgent(Registers x) {
   auto chosen = due_.begin();
   if (due_.size() == 1 ||
       std::ranges::none_of(network_->events, [](const Event& event) { return event.priority.has_value(); }))

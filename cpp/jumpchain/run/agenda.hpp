@@ -1,8 +1,6 @@
 // What happens to one run other than its firings: schedule knots and events, in the order that SBML gives them.
 #pragma once
 
-#include <deque>
-
 #include "jumpchain/run/worker.hpp"
 
 namespace jumpchain {
@@ -44,7 +42,7 @@ class Agenda {
   bool is_all_over(Registers x) const;
   void look_at_conditions(Registers x);
   void trigger(std::uint32_t index, Registers x);
-  std::deque<Pending>::iterator most_urgent(Registers x);
+  std::vector<Pending>::iterator most_urgent(Registers x);
   void assign(const Event& event, std::span<const double> values, Registers x);
   [[noreturn]] void fail(const Event& event, const std::string& problem, Registers x, const std::string& remedy) const;
 
@@ -52,7 +50,7 @@ class Agenda {
   const Network* network_;
   Stream tie_breaker_;
   std::size_t appointment_ = 0;
-  std::deque<Pending> due_;
+  std::vector<Pending> due_;
   std::vector<Pending> delayed_;  // a heap, earliest first
   std::vector<double> values_;
   std::vector<double> changes_;  // by clock condition; NaN where unknown
