@@ -18,7 +18,7 @@ def odd_names():
 def with_everything():
     return jc.Model(
         initial={"X": "2*n", "Y": 2**53 - 1, "Z": 0, "Pool": 3},
-        parameters={"n": 10, "k": 0.1 + 0.2, "tiny": 1.2345678901234567e-30, "half": "k/2", "on": 1},
+        parameters={"n": 10, "k": 0.1 + 0.2, "tiny": 1.2345678901234567e-30, "half": "n/64", "on": 1},
         derived={"N": "X + Z"},
         reactions=[
             jc.Reaction("2 X -> Z", rate="k/N", name="pair"),

@@ -153,9 +153,12 @@ def calls(count):
             pass
 
 calls(1000)
-before = megabytes("VmRSS"), len(os.listdir("/proc/self/task"))
-calls(10_000)
-print(megabytes("VmRSS") - before[0], len(os.listdir("/proc/self/task")) - before[1])
+threads, growths = len(os.listdir("/proc/self/task")), []
+for _ in range(2):  # an allocator may grow once; a leak grows every time
+    before = megabytes("VmRSS")
+    calls(10_000)
+    growths.append(megabytes("VmRSS") - before)
+print(min(growths), len(os.listdir("/proc/self/task")) - threads)
 """
     megabytes, threads = run_python(PRELUDE + code).split()
     assert float(megabytes) < 1
