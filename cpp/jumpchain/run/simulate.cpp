@@ -21,6 +21,14 @@ constexpr auto kReportInterval = 40ms;
 
 struct Cancelled {};
 
+// Cheap steps, such as starting runs, must not earn a count that long programs then take seconds to use up.
+std::int64_t most_steps_between_beats(const Plan& plan) {
+  std::int64_t instructions = std::ssize(plan.network.cells.items) + std::ssize(plan.recorded_values.program) + 1;
+  if (plan.alarm) instructions += std::ssize(plan.alarm->program);
+  for (const TimedFactor& factor : plan.network.timed) instructions += std::ssize(factor.code.program);
+  return std::clamp<std::int64_t>((1 << 20) / instructions, 1, 1 << 14);
+}
+
 // The calling thread works too, and starts the others only once the call has proved long enough to repay that.
 class Team {
  public:
@@ -85,11 +93,12 @@ class Team {
       return steps_ = std::clamp<std::int64_t>(taken < 100us ? 4 * steps_
                                                : taken > 2ms ? steps_ / 4
                                                              : steps_,
-                                               1, 1 << 14);
+                                               1, most_steps_);
     }
 
     Clock::time_point last_beat_ = Clock::now();
     std::int64_t steps_ = 16;
+    std::int64_t most_steps_ = most_steps_between_beats(plan);
 
     Team& team_;
     std::size_t rank_;
