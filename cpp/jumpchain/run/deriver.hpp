@@ -6,7 +6,7 @@
 
 namespace jumpchain {
 
-// Only for networks whose counts determine their values, and plans that record every species in order.
+// Only for networks whose counts determine their values, and counts of every species in order.
 class Deriver {
  public:
   Deriver(const Plan& plan, const Request& request);
