@@ -38,9 +38,6 @@ inline constexpr int kWidth = 2;
 using Vector = double __attribute__((vector_size(8 * kWidth)));
 using Words = std::uint64_t __attribute__((vector_size(8 * kWidth)));
 
-template <class T>
-using BitsOf = std::conditional_t<std::is_same_v<T, double>, std::uint64_t, Words>;
-
 JUMPCHAIN_INLINE std::uint64_t to_bits(double x) { return __builtin_bit_cast(std::uint64_t, x); }
 JUMPCHAIN_INLINE Words to_bits(Vector x) { return __builtin_bit_cast(Words, x); }
 JUMPCHAIN_INLINE double from_bits(std::uint64_t x) { return __builtin_bit_cast(double, x); }
